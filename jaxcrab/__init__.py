@@ -1,0 +1,51 @@
+"""Size-structured crab stock assessment on JAX.
+
+The names in ``__all__`` are the public interface. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from jaxcrab.api import assess, evaluate, fit, init, jitter, load, open_run, retro, sample
+from jaxcrab.errors import AssessmentWarning, InputError
+from jaxcrab.results import Result
+from jaxcrab.version import __version__
+
+if TYPE_CHECKING:
+    from jaxcrab.core.parameters import Parameter, Parameters
+    from jaxcrab.models.description import Description
+    from jaxcrab.models.interface import Model
+
+__all__ = [
+    "AssessmentWarning",
+    "Description",
+    "InputError",
+    "Model",
+    "Parameter",
+    "Parameters",
+    "Result",
+    "__version__",
+    "assess",
+    "evaluate",
+    "fit",
+    "init",
+    "jitter",
+    "load",
+    "open_run",
+    "retro",
+    "sample",
+]
+
+# For writing a model of one's own. These are loaded on first use, because they import JAX.
+_MODEL_BUILDING = {
+    "Description": "jaxcrab.models.description",
+    "Model": "jaxcrab.models.interface",
+    "Parameter": "jaxcrab.core.parameters",
+    "Parameters": "jaxcrab.core.parameters",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODEL_BUILDING:
+        raise AttributeError(f"module 'jaxcrab' has no attribute {name!r}")
+    return getattr(import_module(_MODEL_BUILDING[name]), name)

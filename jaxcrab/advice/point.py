@@ -1,0 +1,64 @@
+"""Catch advice at one set of parameter values."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcrab.advice.harvest_strategy import guideline_harvest_level
+from jaxcrab.inference.derived import derive_one, detail
+from jaxcrab.models.interface import Model
+from jaxcrab.results import Stage
+
+
+def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Stage:
+    description, years = model.description, model.years()
+    components, tables = detail(model, values)
+    arrays, series = derive_one(model, values)
+    points = {name: float(value) for name, value in arrays.items()}
+    summary: dict[str, Any] = {
+        "objective": sum(components.values()),
+        "components": components,
+        **by_year(model, series),
+        "weight_unit": description.weight_unit,
+        "tier": description.tier,
+        "tier_level": tier_level(arrays),
+        "advice_year": model.last_year + 1,
+        **points,
+        "overfished": points["current_mmb"] < points["msst"],
+    }
+    if description.harvest_strategy:
+        summary["ghl"] = guideline_harvest_level(
+            description.harvest_strategy, points["current_legal_biomass"], points["abc_retained"]
+        )
+    trajectory = [
+        pd.DataFrame({"series": name, "year": years[name], "estimate": series[name]})
+        for name in years
+    ]
+    tables |= {
+        "parameters": pd.DataFrame({"name": model.parameters.names, "estimate": values}),
+        "components": pd.DataFrame(components.items(), columns=["component", "value"]),
+        "reference_points": pd.DataFrame(points.items(), columns=["quantity", "estimate"]),
+        "trajectory": pd.concat(trajectory, ignore_index=True),
+    }
+    warnings = []
+    if components.get("shortfall", 0) > 0:
+        warnings.append(
+            "The modelled stock is too small to supply the catch in some year (the shortfall "
+            "component is above 0). Check the catches and their units."
+        )
+    return Stage(summary, tables, warnings=tuple(warnings))
+
+
+def tier_level(points: dict[str, np.ndarray]) -> str:
+    """The branch of the control rule: a above Bmsy, b on the slope, c where fishing is closed."""
+    return "a" if points["b_over_bmsy"] > 1 else "b" if points["f_ofl"] > 0 else "c"
+
+
+def by_year(model: Model, series: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:
+    """MMB and recruitment keyed by year, as JSON has them."""
+    return {
+        name: dict(zip(map(str, model.years()[name]), series[name].tolist(), strict=True))
+        for name in ("mmb", "recruitment")
+    }

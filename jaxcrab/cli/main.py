@@ -1,0 +1,192 @@
+"""The ``jaxcrab`` command. Exit status: 0 success, 1 not converged, 2 bad input."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxcrab import api, options
+from jaxcrab.cli.terminal import print_summary, print_warnings
+from jaxcrab.errors import AssessmentWarning, InputError
+from jaxcrab.formats.bundled import default_name, find_model
+from jaxcrab.formats.run_folder import to_json
+from jaxcrab.results import Result
+from jaxcrab.version import __version__
+
+NOT_CONVERGED, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    epilog="Example: jaxcrab assess nsrkc-21.0",
+)
+
+ModelName = Annotated[
+    str, typer.Argument(help="A bundled name such as nsrkc-21.0, a model.toml, or its folder.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder here.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a summary.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
+Chains = Annotated[int, typer.Option(help="NUTS chains.")]
+Warmup = Annotated[int, typer.Option(help="Tuning transitions in each chain.")]
+Draws = Annotated[int, typer.Option(help="Draws kept from each chain.")]
+Acceptance = Annotated[float, typer.Option(help="Higher takes shorter steps, which diverge less.")]
+Pstar = Annotated[float, typer.Option(help="The probability that the P* ABC exceeds the true OFL.")]
+Runs = Annotated[int, typer.Option(help="Jittered refits.")]
+Factor = Annotated[float, typer.Option(help="The standard deviation of the jitter.")]
+Rule = Annotated[
+    options.JitterRule,
+    typer.Option(help="Jitter about the middle of each parameter's range, or about its estimate."),
+]
+Peels = Annotated[int, typer.Option(help="Refit without the last 1 to this many years.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"jaxcrab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Size-structured crab stock assessment."""
+
+
+def _run(command: Callable[..., Result], context: typer.Context, **changes: Any) -> None:
+    """Pass a command's arguments to the function of the same name, and show its result."""
+    arguments = context.params | changes
+    as_json = arguments.pop("as_json")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssessmentWarning)
+        result = command(**arguments)
+    if as_json:
+        sys.stdout.write(to_json(result.summary))
+    else:
+        print_summary(result)
+    print_warnings(result)
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command(epilog="Example: jaxcrab assess nsrkc-21.0 --out runs/base")
+def assess(
+    context: typer.Context,
+    model: ModelName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder.  [default: runs/MODEL]")
+    ] = None,
+    chains: Chains = options.CHAINS,
+    warmup: Warmup = options.WARMUP,
+    draws: Draws = options.DRAWS,
+    target_acceptance: Acceptance = options.TARGET_ACCEPTANCE,
+    pstar: Pstar = options.PSTAR,
+    runs: Runs = options.RUNS,
+    factor: Factor = options.FACTOR,
+    rule: Rule = options.RULE,
+    peels: Peels = options.PEELS,
+    seed: Seed = options.SEED,
+    as_json: AsJson = False,
+) -> None:
+    """Fit, sample, jitter and peel, then write a report."""
+    _run(api.assess, context, out=out or Path("runs") / default_name(find_model(model)))
+
+
+@app.command(epilog="Example: jaxcrab fit nsrkc-21.0 --out runs/fit")
+def fit(context: typer.Context, model: ModelName, out: Out = None, as_json: AsJson = False) -> None:
+    """Find maximum likelihood estimates and catch advice."""
+    _run(api.fit, context)
+
+
+@app.command(epilog="Example: jaxcrab evaluate nsrkc-21.0 --par runs/fit")
+def evaluate(
+    context: typer.Context,
+    model: ModelName,
+    par: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A run folder, or a table of name and estimate.  [default: the starting values]",
+        ),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give the objective and advice at given parameter values."""
+    _run(api.evaluate, context)
+
+
+@app.command(epilog="Example: jaxcrab sample nsrkc-21.0 --pstar 0.45 --out runs/posterior")
+def sample(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    chains: Chains = options.CHAINS,
+    warmup: Warmup = options.WARMUP,
+    draws: Draws = options.DRAWS,
+    target_acceptance: Acceptance = options.TARGET_ACCEPTANCE,
+    pstar: Pstar = options.PSTAR,
+    seed: Seed = options.SEED,
+    as_json: AsJson = False,
+) -> None:
+    """Draw the posterior of MMB, the OFL and the ABC."""
+    _run(api.sample, context)
+
+
+@app.command(epilog="Example: jaxcrab jitter nsrkc-21.0 --runs 20")
+def jitter(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    runs: Runs = options.RUNS,
+    factor: Factor = options.FACTOR,
+    rule: Rule = options.RULE,
+    seed: Seed = options.SEED,
+    as_json: AsJson = False,
+) -> None:
+    """Refit from scattered starting values."""
+    _run(api.jitter, context)
+
+
+@app.command(epilog="Example: jaxcrab retro nsrkc-21.0 --peels 5")
+def retro(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    peels: Peels = options.PEELS,
+    as_json: AsJson = False,
+) -> None:
+    """Refit without the last years, and give Mohn's rho."""
+    _run(api.retro, context)
+
+
+@app.command(epilog="Example: jaxcrab init nsrkc-21.0 my-model")
+def init(
+    model: Annotated[str, typer.Argument(help="A bundled name, such as nsrkc-21.0.")],
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Copy a bundled model into a folder, to edit."""
+    path = api.init(model, folder)
+    sys.stdout.write(to_json({"model_file": str(path)}) if as_json else f"Written: {path}\n")
+
+
+def main() -> None:
+    # A redirected stream on Windows has a legacy code page, which cannot write every name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="jaxcrab")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

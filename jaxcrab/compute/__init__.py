@@ -1,0 +1,1 @@
+"""Compiling, caching and batching JAX programs."""

@@ -1,0 +1,37 @@
+"""Negative log likelihoods, one value for each observation."""
+
+import jax.numpy as jnp
+from jax.scipy.special import xlogy
+from jaxtyping import Array, Float
+
+from jaxcrab.core.arrays import Leaf
+
+# Keeps a composition defined when nothing is predicted in any class.
+NEGLIGIBLE = 1e-30
+
+
+def normalise(amounts: Float[Array, "*sample bin"]) -> Float[Array, "*sample bin"]:
+    """Proportions along the last axis."""
+    return amounts / (amounts.sum(axis=-1, keepdims=True) + NEGLIGIBLE)
+
+
+def log_variance(cv: Float[Leaf, " observation"]) -> Float[Array, " observation"]:
+    """The variance of the logarithm of a lognormal variable with this CV."""
+    return jnp.log1p(cv**2)
+
+
+def normal_kernel(
+    residual: Float[Array, " observation"], variance: Float[Leaf, "*#observation"]
+) -> Float[Array, " observation"]:
+    """The part of a normal's negative log density that depends on the residual."""
+    return 0.5 * residual**2 / variance
+
+
+def multinomial(
+    observed: Float[Leaf, "*sample bin"],
+    predicted: Float[Array, "*sample bin"],
+    sample_size: Float[Leaf, "*sample"],
+    kappa: Float[Leaf, ""],
+) -> Float[Array, "*sample"]:
+    """The multinomial, offset to be 0 at a perfect fit, with ``kappa`` inside both logarithms."""
+    return sample_size * jnp.sum(xlogy(observed, (observed + kappa) / (predicted + kappa)), axis=-1)

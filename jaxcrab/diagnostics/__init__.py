@@ -1,0 +1,1 @@
+"""Sweeps that refit any model many times."""

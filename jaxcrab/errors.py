@@ -1,0 +1,55 @@
+"""What jaxcrab raises and warns of."""
+
+import re
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+
+class InputError(ValueError):
+    """A file or an option that jaxcrab cannot use, with the place to mend it.
+
+    Attributes:
+        problem: What was found and what was expected.
+        file: The file at fault, if there is one.
+        line: Its line, counted from 1, if known.
+        field: The column, key or option at fault, if known.
+    """
+
+    def __init__(
+        self,
+        problem: str,
+        *,
+        file: Path | None = None,
+        line: int | None = None,
+        field: str | None = None,
+    ) -> None:
+        self.problem, self.file, self.line, self.field = problem, file, line, field
+        place = [str(file or ""), f"line {line}" if line else "", field or ""]
+        located = ", ".join(part for part in place if part)
+        super().__init__(f"{located}: {problem}" if located else problem)
+
+
+class AssessmentWarning(UserWarning):
+    """A result that should not set a catch limit as it stands."""
+
+
+def expected_one_of(found: str, choices: Iterable[str]) -> str:
+    """Word the refusal of a name, suggesting the nearest valid one."""
+    names = list(choices)
+    nearest = get_close_matches(found, names, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return f"expected one of {', '.join(names)}; found {found!r}{hint}"
+
+
+def unknown_version(expected: int, found: object) -> str:
+    """Word the refusal of a format version."""
+    return f"expected {expected}; found {found!r}. A later format needs a later jaxcrab"
+
+
+def expectation(error: Mapping[str, Any]) -> str:
+    """Word one of pydantic's errors as what was expected and what was found."""
+    expected = re.sub(r"^\w+ should (be|have)", "expected", error["msg"])
+    expected = re.sub(r"^expected (?=greater|less)", "expected a value ", expected)
+    return f"{expected}; found {error['input']!r}"

@@ -1,0 +1,43 @@
+"""Finding a model by name or path, among the user's files and those that jaxcrab ships."""
+
+from pathlib import Path
+
+from jaxcrab.errors import InputError, expected_one_of
+
+MODEL_FILE = "model.toml"
+
+
+def bundled_models() -> dict[str, Path]:
+    """The file of each bundled model and example, by name."""
+    package = Path(__file__).resolve().parent.parent
+    # A wheel carries the data inside the package; a checkout keeps it beside.
+    data = package / "data" if (package / "data").is_dir() else package.parent / "data"
+    models = {path.parent.name: path for path in data.glob(f"*/{MODEL_FILE}")}
+    examples = {path.stem: path for path in data.glob("examples/*.toml")}
+    return dict(sorted((models | examples).items()))
+
+
+def find_model(name: str | Path, relative_to: Path = Path()) -> Path:
+    """The model file that a path or a bundled name means. The user's own files come first."""
+    path, bundled = relative_to / name, bundled_models()
+    try:
+        for candidate in (path / MODEL_FILE, path):
+            if candidate.is_file():
+                return candidate
+        is_folder = path.is_dir()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {error}", file=path) from None
+    if str(name) in bundled:
+        return bundled[str(name)]
+    if is_folder and (path / "gmacs.dat").is_file():
+        raise InputError(f"GMACS folders are not supported; expected a {MODEL_FILE}", file=path)
+    if is_folder:
+        raise InputError(f"expected a {MODEL_FILE} in this folder", file=path)
+    raise InputError(
+        f"no such file or folder, and as a bundled model, {expected_one_of(str(name), bundled)}"
+    )
+
+
+def default_name(model_file: Path) -> str:
+    """A name for a model from where it is kept: its folder's for a model.toml, else its file's."""
+    return model_file.resolve().parent.name if model_file.name == MODEL_FILE else model_file.stem

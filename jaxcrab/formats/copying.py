@@ -1,0 +1,34 @@
+"""Copying a bundled model for a user to edit."""
+
+from pathlib import Path
+
+from jaxcrab.errors import InputError, expected_one_of
+from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.formats.bundled import MODEL_FILE, bundled_models
+from jaxcrab.formats.toml_document import read_document
+
+
+def copy_bundled(name: str, folder: Path) -> Path:
+    """Copy a model into a folder, and each model that it extends into a folder within.
+
+    There ``extends`` finds the copy before the bundled original, so every table can be edited.
+    """
+    bundled = bundled_models()
+    if name not in bundled:
+        raise InputError(expected_one_of(name, bundled), field="model")
+    copies: dict[Path, Path] = {}
+    target = folder
+    for layer in read_document(bundled[name]).layers:
+        source = layer.file.path
+        beside = source.parent.iterdir() if source.name == MODEL_FILE else ()
+        copies |= {target / path.name: path for path in beside} | {target / MODEL_FILE: source}
+        target = target / (layer.extends or "")
+    try:
+        for path in copies:
+            if path.exists():
+                raise InputError("already exists; expected a new or empty folder", file=path)
+        for path, source in copies.items():
+            write_atomically(path, source.read_bytes())
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror}", file=folder) from None
+    return folder / MODEL_FILE

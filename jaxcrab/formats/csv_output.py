@@ -1,0 +1,42 @@
+"""Result tables as CSV that R reads as is, and in which a spreadsheet runs no formula."""
+
+import io
+import re
+from typing import Any
+
+import pandas as pd
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def _guard_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguard_text(cell: Any) -> Any:
+    guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
+    return cell[1:] if guarded else cell
+
+
+def text_columns(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if not pd.api.types.is_numeric_dtype(table[name])]
+
+
+def table_to_csv(table: pd.DataFrame) -> bytes:
+    text = {name: table[name].map(_guard_text) for name in text_columns(table)}
+    flags = {
+        name: table[name].map({True: "TRUE", False: "FALSE"})
+        for name in table.select_dtypes(bool).columns
+    }
+    written = table.assign(**text, **flags)
+    return written.to_csv(index=False, na_rep="NA", lineterminator="\n").encode()
+
+
+def table_from_csv(content: bytes, text: list[str]) -> pd.DataFrame:
+    """The table that ``table_to_csv`` wrote. Text stays text even where it looks like a number."""
+    return pd.read_csv(
+        io.BytesIO(content),
+        converters=dict.fromkeys(text, _unguard_text),
+        float_precision="round_trip",
+    )

@@ -1,0 +1,34 @@
+"""Reading parameter values: the ``parameters`` table of a fit, or any table like it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxcrab.errors import InputError
+from jaxcrab.formats.run_folder import TABLES
+from jaxcrab.formats.tables import read_table
+from jaxcrab.formats.text import TextFile, read_text
+
+
+class ParameterFile(NamedTuple):
+    file: TextFile
+    values: dict[str, float]
+    from_failed_fit: bool
+
+
+def read_parameters(path: Path, limits: Mapping[str, tuple[float, float]]) -> ParameterFile:
+    """One value, within its limits, for every parameter. A run folder stands for its table."""
+    file = read_text(path / TABLES / "parameters.csv" if path.is_dir() else path)
+    rows = read_table(file, ("name", "estimate"), optional=("fit_converged",)).rows
+    values: dict[str, float] = {}
+    for row in rows:
+        name = row.cells["name"]
+        if name not in limits:
+            raise row.error("name", f"expected a parameter of this model; found {name!r}")
+        if name in values:
+            raise row.error("name", f"expected {name} only once")
+        values[name] = row.number("estimate", *limits[name])
+    if missing := [name for name in limits if name not in values]:
+        raise InputError(f"expected a row for {missing[0]}", file=file.path, field="name")
+    failed = any(row.cells.get("fit_converged", "").casefold() == "false" for row in rows)
+    return ParameterFile(file, values, failed)

@@ -1,0 +1,163 @@
+"""A result on disk.
+
+``run.json`` lists the folder's files. It is marked incomplete before the first is touched and
+complete after the last, so old and new files can never pass for one run. Only files that it lists
+are ever replaced or removed.
+"""
+
+import hashlib
+import io
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import Any
+
+from jaxcrab.errors import InputError, unknown_version
+from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.formats.text import read_text
+from jaxcrab.results import Result
+
+RUN_FORMAT_VERSION = 1
+
+MANIFEST, SUMMARY, POSTERIOR, REPORT, TABLES = (
+    "run.json",
+    "summary.json",
+    "posterior.nc",
+    "report.html",
+    "tables",
+)
+_OWN_FILE = re.compile(rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{TABLES}/\w+\.csv")
+
+
+def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
+    """Refuse, before any work, a folder where a run would overwrite what is not an earlier run."""
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError("expected a folder; found a file", file=folder, field="out")
+        ours = {(folder / name).resolve() for name in _listed_files(folder)}
+        for path in inputs:
+            if path.resolve() in ours:
+                raise InputError(
+                    "this input would be overwritten; choose another folder", file=path, field="out"
+                )
+        for path in [
+            folder / SUMMARY,
+            folder / POSTERIOR,
+            folder / REPORT,
+            *folder.glob(f"{TABLES}/*.csv"),
+        ]:
+            if path.exists() and path.resolve() not in ours:
+                raise InputError(
+                    "jaxcrab did not write this file and could overwrite it; choose another folder",
+                    file=path,
+                    field="out",
+                )
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+        TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def write_run(result: Result, folder: Path, report: str | None = None) -> Result:
+    """Write a result, replacing any earlier run in the folder."""
+    from jaxcrab.formats.csv_output import table_to_csv, text_columns
+
+    files = {SUMMARY: to_json(result.summary).encode()}
+    files |= {f"{TABLES}/{name}.csv": table_to_csv(table) for name, table in result.tables.items()}
+    if result.posterior is not None:
+        with TemporaryDirectory() as scratch:
+            result.posterior.to_netcdf(Path(scratch) / POSTERIOR, engine="h5netcdf")
+            files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
+    if report is not None:
+        files[REPORT] = report.encode()
+    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+    manifest = {
+        "format": "jaxcrab run",
+        "format_version": RUN_FORMAT_VERSION,
+        "record": result.record,
+        "text_columns": {name: text_columns(table) for name, table in result.tables.items()},
+    }
+
+    def write_manifest(complete: bool, listed: dict[str, Any]) -> None:
+        content = to_json(manifest | {"complete": complete, "files": listed})
+        write_atomically(folder / MANIFEST, content.encode())
+
+    try:
+        stale = _listed_files(folder) - set(files)
+        write_manifest(False, dict.fromkeys([*files, *stale]))
+        for name in stale:
+            (folder / name).unlink(missing_ok=True)
+        for name, content in files.items():
+            write_atomically(folder / name, content)
+        write_manifest(True, hashes)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+    return replace(result, folder=folder)
+
+
+def read_run(folder: Path) -> Result:
+    """The result in a run folder, provided that it is whole and unchanged."""
+    from jaxcrab.formats.csv_output import table_from_csv
+
+    manifest = _read_manifest(folder)
+    if not manifest.get("complete"):
+        raise InputError("this run was cut short while being written; run it again", file=folder)
+
+    def content(name: str) -> bytes:
+        try:
+            found = (folder / name).read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}", file=folder / name) from None
+        if hashlib.sha256(found).hexdigest() != manifest["files"].get(name):
+            raise InputError(
+                "expected the file that the run wrote; it has changed", file=folder / name
+            )
+        return found
+
+    posterior = None
+    if POSTERIOR in manifest["files"]:
+        import xarray as xr
+
+        with xr.open_datatree(io.BytesIO(content(POSTERIOR)), engine="h5netcdf") as tree:
+            posterior = tree.load()
+    tables = {
+        name: table_from_csv(content(f"{TABLES}/{name}.csv"), text)
+        for name, text in manifest["text_columns"].items()
+    }
+    return Result(json.loads(content(SUMMARY)), manifest["record"], tables, posterior, folder)
+
+
+def to_json(content: Any) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(read_text(path).text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"expected JSON: {error.msg}", file=path, line=error.lineno) from None
+    if not isinstance(manifest, dict) or manifest.get("format") != "jaxcrab run":
+        raise InputError("expected the record of a jaxcrab run", file=path)
+    if (version := manifest.get("format_version")) != RUN_FORMAT_VERSION:
+        problem = unknown_version(RUN_FORMAT_VERSION, version)
+        raise InputError(problem, file=path, field="format_version")
+    for key in ("record", "text_columns", "files"):
+        if not isinstance(manifest.get(key), dict):
+            raise InputError("missing; expected an object", file=path, field=key)
+    for name in manifest["files"]:
+        if not _OWN_FILE.fullmatch(name):
+            raise InputError(f"expected a run's own file; found {name!r}", file=path, field="files")
+    return manifest
+
+
+def _listed_files(folder: Path) -> set[str]:
+    return set(_read_manifest(folder)["files"]) if (folder / MANIFEST).exists() else set()
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    problem = f"cannot be written: {error.strerror}. Close any program that has its files open"
+    return InputError(problem, file=folder, field="out")

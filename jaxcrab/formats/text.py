@@ -1,0 +1,60 @@
+"""Turning a user's file into text, whichever program saved it."""
+
+import codecs
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from jaxcrab.errors import InputError
+
+MAX_FILE_BYTES = 50_000_000
+
+# UTF-32's mark begins with UTF-16's, so it is tried first.
+_MARKED_ENCODINGS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file's text, with ``\\n`` line ends, and the hash of the very bytes it came from."""
+
+    path: Path
+    text: str
+    sha256: str
+
+
+def read_text(path: Path) -> TextFile:
+    """Read UTF-8, UTF-16 or UTF-32; anything else is taken as Windows' western code page."""
+    try:
+        if path.is_dir():
+            raise InputError("expected a file; found a folder", file=path)
+        with path.open("rb") as stream:
+            content = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=path) from None
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"expected at most {MAX_FILE_BYTES // 10**6} MB", file=path)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("expected text; found a workbook or archive. Save it as CSV", file=path)
+    text = _decode(content)
+    if text is None or "\0" in text:
+        raise InputError("expected text; found binary data. Save it as UTF-8", file=path)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+    return TextFile(path, text, hashlib.sha256(content).hexdigest())
+
+
+def _decode(content: bytes) -> str | None:
+    encodings = [name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)][:1]
+    if not encodings and b"\0" in content[:2]:
+        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None

@@ -1,0 +1,190 @@
+"""Reading a ``model.toml`` and the files it extends, remembering where each key was written."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from jaxcrab.errors import InputError, expectation, unknown_version
+from jaxcrab.formats.bundled import default_name, find_model
+from jaxcrab.formats.text import TextFile, read_text
+from jaxcrab.models.settings import SettingError
+
+MODEL_FORMAT_VERSION = 1
+
+# These describe one file, so a model that extends it does not take them over.
+_NOT_INHERITED = ("name", "published")
+
+_HEADER = re.compile(r"\s*(\[\[?)([^\]=]+)\]\]?\s*(#.*)?")
+_ASSIGNMENT = re.compile(r"""\s*((?:"[^"]*"|'[^']*'|[\w.\s-])+)=""")
+_KEY_PART = re.compile(r""""([^"]*)"|'([^']*)'|([\w-]+)""")
+
+Key = tuple[str | int, ...]
+SettingsT = TypeVar("SettingsT", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One file of a chain, without its ``format_version`` and ``extends``."""
+
+    file: TextFile
+    content: dict[str, Any]
+    extends: str | None
+
+
+@dataclass(frozen=True)
+class Document:
+    """A model file merged over those it extends. ``layers`` starts with the file itself."""
+
+    layers: tuple[Layer, ...]
+    content: dict[str, Any]
+
+    def source(self, *key: str | int) -> TextFile:
+        """The file that set this key, or as much of the key as any file has."""
+        return max(self.layers, key=lambda layer: _depth(layer.content, key)).file
+
+    def error(self, problem: str, *key: str | int) -> InputError:
+        return _error_at(self.source(*key), problem, key)
+
+    def validate(self, schema: type[SettingsT]) -> SettingsT:
+        try:
+            return schema.model_validate(self.content)
+        except ValidationError as invalid:
+            # A misspelt key is both unknown and missing; the unknown one has a line to show.
+            errors = invalid.errors()
+            first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+            problem, key = _explain(first, errors)
+            raise self.error(problem, *_as_written(self.content, key)) from None
+
+
+def read_document(path: Path) -> Document:
+    """Read a model file and merge it over the chain of files that it extends."""
+    layers = [_read_layer(path)]
+    while (child := layers[-1]).extends is not None:
+        try:
+            parent = find_model(child.extends, child.file.path.parent)
+        except InputError as error:
+            raise _error_at(child.file, str(error), ("extends",)) from None
+        if any(parent.samefile(layer.file.path) for layer in layers):
+            raise _error_at(child.file, "these files extend each other in a circle", ("extends",))
+        layers.append(_read_layer(parent))
+    content: dict[str, Any] = {}
+    for layer in reversed(layers):
+        inherited = {key: value for key, value in content.items() if key not in _NOT_INHERITED}
+        content = _merge(inherited, layer.content)
+    content.setdefault("name", default_name(path))
+    return Document(tuple(layers), content)
+
+
+def _read_layer(path: Path) -> Layer:
+    file = read_text(path)
+    try:
+        content = tomllib.loads(file.text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+        problem = str(error).replace(place[0], "") if place else str(error)
+        line = int(place[1]) if place else file.text.rstrip().count("\n") + 1
+        hint = (
+            " (write paths with / rather than \\)"
+            if "\\" in file.text.split("\n")[line - 1]
+            else ""
+        )
+        raise InputError(f"expected TOML: {problem}{hint}", file=path, line=line) from None
+    version = content.pop("format_version", 1)
+    if version != MODEL_FORMAT_VERSION:
+        problem = unknown_version(MODEL_FORMAT_VERSION, version)
+        raise _error_at(file, problem, ("format_version",))
+    extends = content.pop("extends", None)
+    if not isinstance(extends, str | None):
+        raise _error_at(file, "expected a bundled name or a path, in quotes", ("extends",))
+    return Layer(file, content, extends and extends.replace("\\", "/"))
+
+
+def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key, unless the form changes. ``false`` takes a key away."""
+    merged = dict(base)
+    for key, value in changes.items():
+        old = base.get(key)
+        if value is False and key != "estimate" and key in base:
+            del merged[key]
+        elif isinstance(value, dict) and isinstance(old, dict):
+            same_form = value.get("form", old.get("form")) == old.get("form")
+            merged[key] = _merge(old, value) if same_form else value
+        else:
+            merged[key] = value
+    return merged
+
+
+def _child(content: Any, part: str | int) -> Any:
+    if isinstance(content, list) and isinstance(part, int) and part < len(content):
+        return content[part]
+    return content.get(part) if isinstance(content, dict) else None
+
+
+def _depth(content: Any, key: Key) -> int:
+    """How many parts of the key can be followed into the content."""
+    child = _child(content, key[0]) if key else None
+    return 0 if child is None else 1 + _depth(child, key[1:])
+
+
+def _as_written(content: Any, key: Key) -> Key:
+    """Drop the parts of a key that validation added by widening a value to a list or a table."""
+    if not key or not isinstance(content, dict | list | None):
+        return ()
+    if isinstance(key[0], int) != isinstance(content, list):
+        return key if content is None else _as_written(content, key[1:])
+    return (key[0], *_as_written(_child(content, key[0]), key[1:]))
+
+
+def _explain(error: ErrorDetails, errors: list[ErrorDetails]) -> tuple[str, Key]:
+    key, cause = error["loc"], error.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return str(cause), (*key, *cause.key)
+    if error["type"] == "missing":
+        return "missing; this setting is required", key
+    if error["type"] == "extra_forbidden":
+        missing = [
+            str(other["loc"][-1])
+            for other in errors
+            if other["type"] == "missing" and other["loc"][:-1] == key[:-1]
+        ]
+        hint = f"; this table lacks {', '.join(missing)}" if missing else ""
+        return f"not a supported setting{hint}", key
+    if error["type"] in ("model_type", "dict_type"):
+        return f"expected a table; found {error['input']!r}", key
+    return expectation(error), key
+
+
+def _error_at(file: TextFile, problem: str, key: Key) -> InputError:
+    field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+    return InputError(problem, file=file.path, line=_line_of(file.text, key), field=field[1:])
+
+
+def _line_of(text: str, key: Key) -> int | None:
+    """The line that shares the longest beginning with the key. ``tomllib`` keeps no positions."""
+    table: Key = ()
+    entries: dict[Key, int] = {}
+    best, best_line = 0, None
+    for number, line in enumerate(text.split("\n"), start=1):
+        if header := _HEADER.fullmatch(line):
+            table = _split_key(header[2])
+            if header[1] == "[[":
+                entries[table] = entries.get(table, -1) + 1
+                table = (*table, entries[table])
+            written = table
+        elif assignment := _ASSIGNMENT.match(line):
+            written = (*table, *_split_key(assignment[1]))
+        else:
+            continue
+        shared = max(n for n in range(len(key) + 1) if written[:n] == key[:n])
+        if shared > best:
+            best, best_line = shared, number
+    return best_line
+
+
+def _split_key(text: str) -> Key:
+    return tuple("".join(groups) for groups in _KEY_PART.findall(text))

@@ -1,0 +1,49 @@
+"""What a model gives at given parameter values, for one vector or many."""
+
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcrab.compute.batching import BatchedProgram
+from jaxcrab.compute.programs import Program
+from jaxcrab.core.parameters import Values
+from jaxcrab.models.interface import Model
+
+Quantities = dict[str, np.ndarray]
+
+
+def _derive(model: Model, values: Values) -> tuple[Any, Any]:
+    return model.reference_points(values), model.trajectory(values)
+
+
+def _detail(model: Model, values: Values) -> tuple[Any, Any]:
+    return model.components(values), model.fitted(values)
+
+
+_DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail)
+
+
+def derive(
+    model: Model, values: Float[np.ndarray, "row parameter"]
+) -> tuple[Quantities, Quantities]:
+    """Reference points by row, and series by row and year."""
+    points, trajectory = _DERIVE.over(model, values)
+    return points, model.by_year(trajectory)
+
+
+def derive_one(
+    model: Model, values: Float[np.ndarray, " parameter"]
+) -> tuple[Quantities, Quantities]:
+    """Reference points, and series by year."""
+    return jax.tree.map(lambda rows: rows[0], derive(model, values[None]))
+
+
+def detail(
+    model: Model, values: Float[np.ndarray, " parameter"]
+) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
+    """The objective's components, and the tables of fitted values."""
+    components, fitted = jax.device_get(_DETAIL.bind(model)(values))
+    return {name: float(value) for name, value in components.items()}, model.tabulate(fitted)

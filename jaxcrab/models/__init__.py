@@ -1,0 +1,1 @@
+"""The model interface and the models behind it. Models know no files."""

@@ -1,0 +1,81 @@
+"""The one interface through which inference, diagnostics, advice and the report see a model."""
+
+from abc import abstractmethod
+from typing import Self
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxcrab.core.parameters import Parameters, Values
+from jaxcrab.models.description import Description
+
+
+class Model(eqx.Module):
+    """An assessment model with its data.
+
+    Data are float or boolean array leaves and structure is static or in integer leaves, so a
+    peel or a simulated data set is the same pytree with other values and shares its programs.
+    Methods that take ``values`` are pure JAX functions; the others run on the host.
+    """
+
+    parameters: eqx.AbstractVar[Parameters]
+    description: eqx.AbstractVar[Description]
+
+    @property
+    @abstractmethod
+    def last_year(self) -> int:
+        """The last year whose data are fitted."""
+
+    @abstractmethod
+    def years(self) -> dict[str, range]:
+        """The years of each series of the trajectory. Later elements of a series are ignored."""
+
+    @abstractmethod
+    def components(self, values: Values) -> dict[str, Float[Array, ""]]:
+        """The objective by name: weighted negative log likelihoods, penalties and priors.
+
+        A component named ``shortfall`` is a penalty that should be 0 at a sound estimate.
+        """
+
+    @abstractmethod
+    def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
+        """Series by year: ``mmb``, ``recruitment`` and any others."""
+
+    @abstractmethod
+    def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
+        """The advice for the year after the last.
+
+        It holds ``current_mmb``, ``bmsy``, ``msst``, ``b_over_bmsy``, ``f_ofl``, ``ofl``, ``abc``
+        and any others, none named as a series of the trajectory is.
+        """
+
+    @abstractmethod
+    def fitted(self, values: Values) -> dict[str, Array]:
+        """Fitted values and curves by name, for ``tabulate``."""
+
+    @abstractmethod
+    def tabulate(self, fitted: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        """Fitted values beside the observations, as the tidy tables of docs/results.md."""
+
+    @abstractmethod
+    def simulate(self, values: Values, key: PRNGKeyArray) -> Self:
+        """This model with its observations drawn from their likelihoods at ``values``."""
+
+    @abstractmethod
+    def peel(self, years: int) -> Self:
+        """This model without its last years, holding the parameters that are left without data.
+
+        Raises:
+            InputError: If too few years would remain.
+        """
+
+    def objective(self, values: Values) -> Float[Array, ""]:
+        """What a fit minimises. The posterior density is exp(-objective) within the bounds."""
+        return jnp.sum(jnp.stack(list(self.components(values).values())))
+
+    def by_year(self, trajectory: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Cut each series of a trajectory, along its last axis, to the years that it covers."""
+        return {name: trajectory[name][..., : len(years)] for name, years in self.years().items()}

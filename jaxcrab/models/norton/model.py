@@ -1,0 +1,205 @@
+"""The Norton Sound model behind the model interface."""
+
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.parameters import Parameters, Values
+from jaxcrab.errors import InputError
+from jaxcrab.models.description import Description
+from jaxcrab.models.interface import Model
+from jaxcrab.models.norton import tables
+from jaxcrab.models.norton.curves import ClassCurve, Curve
+from jaxcrab.models.norton.dynamics import Catch, Population, Rates, YearInputs, project
+from jaxcrab.models.norton.observations import Compositions, Cpue, IndexFit, Surveys, Tags
+from jaxcrab.models.norton.processes import (
+    Fishery,
+    Growth,
+    InitialNumbers,
+    NaturalMortality,
+    Recruitment,
+    Sizes,
+)
+from jaxcrab.models.norton.tier_four import TierFour, biomass
+
+
+class Predictions(NamedTuple):
+    population: Population
+    surveys: IndexFit
+    cpue: IndexFit
+    compositions: Float[Array, "sample bin"]
+    tags: Float[Array, "release size"]
+
+
+class NortonModel(Model):
+    """A male-only model by size and shell condition, from which known catches are subtracted."""
+
+    description: Description = eqx.field(static=True)
+    first_year: int = eqx.field(static=True)
+    last: Float[Leaf, ""]  # the last fitted year, counted from the first; a peel lowers it
+    parameters: Parameters
+    informed_from: Float[Leaf, " parameter"]  # the first year whose data bear on each parameter
+
+    sizes: Sizes
+    initial: InitialNumbers
+    recruitment: Recruitment
+    natural_mortality: NaturalMortality
+    molting: Curve
+    growth: Growth
+    winter: Fishery
+    summer: Fishery
+    summer_start: Float[Leaf, ""]
+    subsistence_kept: Float[Leaf, " size"]
+    trawl_selectivity: Curve
+    tier_four: TierFour
+
+    catch: Catch
+    surveys: Surveys
+    cpue: Cpue
+    compositions: Compositions
+    tags: Tags
+    kappa: Float[Leaf, ""]
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + int(self.last)
+
+    def years(self) -> dict[str, range]:
+        winters = range(self.first_year, self.last_year + 2)
+        return {
+            "mmb": winters,
+            "legal_biomass": winters,
+            "immature_abundance": winters,
+            "recruitment": winters[:-1],
+        }
+
+    def population(self, values: Values) -> Population:
+        size = self.sizes.midpoints
+        rates = Rates(
+            natural_mortality=self.natural_mortality(values),
+            molt_probability=self.molting(values, size),
+            growth=self.growth(values, self.sizes),
+            winter_selectivity=self.winter.selectivity(values, size),
+            summer_selectivity=self.summer.selectivity(values, size),
+            trawl_selectivity=self.trawl_selectivity(values, size),
+            subsistence_kept=self.subsistence_kept,
+            winter_handling_mortality=self.winter.handling_mortality,
+            summer_handling_mortality=self.summer.handling_mortality,
+            summer_start=self.summer_start,
+        )
+        inputs = YearInputs(
+            catch=self.catch,
+            winter_retention=self.winter.retention_by_year(values, self.sizes),
+            summer_retention=self.summer.retention_by_year(values, self.sizes),
+            recruits=self.recruitment(values, self.last, len(size)),
+        )
+        return project(self.initial(values), rates, inputs)
+
+    def predict(self, values: Values) -> Predictions:
+        population = self.population(values)
+        surveyed = self.surveys.available(population)
+        return Predictions(
+            population,
+            surveys=self.surveys.predict(values, surveyed),
+            cpue=self.cpue.predict(values, population),
+            compositions=self.compositions.predict(population, surveyed),
+            tags=self.tags.predict(population.rates),
+        )
+
+    def components(self, values: Values) -> dict[str, Float[Array, ""]]:
+        fitted = self.predict(values)
+        components = {
+            **_by_series("survey", self.surveys, self.surveys.score(fitted.surveys)),
+            "cpue": self.cpue.score(fitted.cpue, self.kappa).sum(),
+            **_by_series(
+                "composition",
+                self.compositions,
+                self.compositions.score(fitted.compositions, self.kappa),
+            ),
+            "tags": self.tags.score(fitted.tags, self.kappa).sum(),
+            "recruitment": self.recruitment.penalty(values, self.last),
+            "shortfall": fitted.population.record.shortfall.sum(),
+        }
+        curves = jax.tree.leaves(self, is_leaf=lambda node: isinstance(node, ClassCurve))
+        smoothed = [curve for curve in curves if isinstance(curve, ClassCurve) and curve.smoothing]
+        if smoothed:
+            penalties = [curve.penalty(values, self.sizes.midpoints) for curve in smoothed]
+            components["smoothing"] = jnp.stack(penalties).sum()
+        if self.parameters.prior_positions:
+            components["priors"] = self.parameters.negative_log_prior(values)
+        return components
+
+    def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
+        population = self.population(values)
+        return {
+            "mmb": biomass(population, self.sizes, self.sizes.mature),
+            "legal_biomass": biomass(population, self.sizes, self.sizes.legal),
+            "immature_abundance": jnp.sum(population.winter * (1 - self.sizes.mature), axis=(1, 2)),
+            "recruitment": population.inputs.recruits.sum(axis=1),
+        }
+
+    def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
+        base_mortality = self.natural_mortality.base.scalar(values)
+        return self.tier_four(self.population(values), self.sizes, base_mortality, self.last)
+
+    def fitted(self, values: Values) -> dict[str, Array]:
+        population, surveys, cpue, compositions, tags = self.predict(values)
+        return {
+            **population.rates._asdict(),
+            "winter_retention": population.inputs.winter_retention,
+            "summer_retention": population.inputs.summer_retention,
+            "numbers": population.winter,
+            "surveys": jnp.stack(surveys),
+            "cpue": jnp.stack(cpue),
+            "compositions": compositions,
+            "tags": tags,
+        }
+
+    def tabulate(self, fitted: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
+        return tables.tabulate(self, fitted)
+
+    def simulate(self, values: Values, key: PRNGKeyArray) -> Self:
+        fitted, keys = self.predict(values), jax.random.split(key, 4)
+        return replace(
+            self,
+            surveys=self.surveys.simulate(fitted.surveys, keys[0]),
+            cpue=self.cpue.simulate(fitted.cpue, keys[1]),
+            compositions=self.compositions.simulate(fitted.compositions, keys[2]),
+            tags=self.tags.simulate(fitted.tags, keys[3]),
+        )
+
+    def peel(self, years: int) -> Self:
+        """Tag recoveries carry no dates, so every peel keeps them all."""
+        last = float(self.last) - years
+        earliest = max(self.recruitment.recent_years, float(self.tier_four.bmsy_first))
+        if last < earliest:
+            raise InputError(
+                f"expected at most {max(int(self.last - earliest), 0)}, to leave years for recent "
+                f"recruitment and for Bmsy; found {years}",
+                field="peels",
+            )
+        fished = np.arange(len(self.catch.summer_commercial)) <= last
+        surveys, cpue, samples = self.surveys, self.cpue, self.compositions
+        return replace(
+            self,
+            last=np.array(last),
+            parameters=self.parameters.holding(np.asarray(self.informed_from) > last),
+            catch=jax.tree.map(lambda column: column * fished, self.catch),
+            surveys=replace(surveys, weight=surveys.weight * (surveys.year <= last)),
+            cpue=replace(cpue, weight=cpue.weight * (cpue.year <= last)),
+            compositions=replace(samples, weight=samples.weight * (samples.year <= last)),
+        )
+
+
+def _by_series(
+    kind: str, data: Surveys | Compositions, scores: Float[Array, " row"]
+) -> dict[str, Float[Array, ""]]:
+    totals = jnp.sum(scores * (data.series == np.arange(len(data.names))[:, None]), axis=1)
+    return {f"{kind}_{name}": totals[series] for series, name in enumerate(data.names)}

@@ -1,0 +1,131 @@
+"""The Norton Sound model's fitted values as tidy tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.models.norton.specification import SHELLS
+
+if TYPE_CHECKING:
+    from jaxcrab.models.norton.model import NortonModel
+
+Fitted = dict[str, np.ndarray]
+
+
+def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
+    size = np.asarray(model.sizes.midpoints)
+    winters = np.array(model.years()["mmb"])
+    return {
+        "catch": _catch(model),
+        "indices": _indices(model, fitted),
+        "compositions": _compositions(model, fitted),
+        "tags": _tags(model, fitted),
+        "curves": _curves(model, fitted),
+        "growth": _long(from_size=size[:, None], to_size=size, probability=fitted["growth"]),
+        "numbers": _long(
+            year=winters[:, None, None],
+            group=_GROUPS[:, None],
+            size=size,
+            abundance=fitted["numbers"][: len(winters)],
+        ),
+    }
+
+
+_GROUPS = np.array([f"{shell} shell" for shell in SHELLS])
+
+
+def _long(keep: Any = True, **columns: Any) -> pd.DataFrame:
+    """One row for each element of the columns broadcast against each other."""
+    kept, *arrays = np.broadcast_arrays(keep, *columns.values())
+    return pd.DataFrame({name: array[kept] for name, array in zip(columns, arrays, strict=True)})
+
+
+def _catch(model: NortonModel) -> pd.DataFrame:
+    fleets = ["winter_commercial", "subsistence_retained", "subsistence_discarded"]
+    fleets.append("summer_commercial")
+    years = np.array(model.years()["recruitment"])
+    caught = np.array([getattr(model.catch, fleet)[: len(years)] for fleet in fleets])
+    return _long(
+        data_set=np.array(fleets)[:, None],
+        year=years,
+        unit=model.description.number_unit,
+        observed=caught,
+    )
+
+
+def _indices(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+    surveys = np.array(model.surveys.names, dtype=str)[model.surveys.series]
+    frames = [
+        _long(
+            index.weight > 0,
+            data_set=names,
+            year=model.first_year + index.year,
+            unit=unit,
+            observed=index.observed,
+            predicted=predicted,
+            cv=index.cv,
+            log_sd=np.sqrt(variance),
+        )
+        for index, (predicted, variance), names, unit in (
+            (model.surveys, fitted["surveys"], surveys, model.description.number_unit),
+            (model.cpue, fitted["cpue"], "cpue", "index"),
+        )
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+    samples = model.compositions
+    shape = (len(samples.year), len(SHELLS), len(model.sizes.midpoints))
+    return _long(
+        samples.weight[:, None, None] > 0,
+        data_set=np.array(samples.names, dtype=str)[samples.series, None, None],
+        year=model.first_year + samples.year[:, None, None],
+        group=_GROUPS[:, None],
+        size=model.sizes.midpoints,
+        sample_size=(samples.weight * samples.sample_size)[:, None, None],
+        observed=samples.observed.reshape(shape),
+        predicted=fitted["compositions"].reshape(shape),
+    )
+
+
+def _tags(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+    tags, size = model.tags, model.sizes.midpoints
+    return _long(
+        tags.weight[:, None] > 0,
+        years_at_liberty=tags.years_at_liberty[:, None],
+        release_size=size[tags.release_class, None],
+        size=size,
+        sample_size=(tags.weight * tags.sample_size)[:, None],
+        observed=tags.observed,
+        predicted=fitted["tags"],
+    )
+
+
+def _curves(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+    curves = {
+        ("selectivity", "winter"): fitted["winter_selectivity"],
+        ("selectivity", "summer"): fitted["summer_selectivity"],
+        ("selectivity", "trawl"): fitted["trawl_selectivity"],
+        ("retention", "subsistence"): fitted["subsistence_kept"],
+    }
+    for name, fishery, retention in (
+        ("winter", model.winter, fitted["winter_retention"]),
+        ("summer", model.summer, fitted["summer_retention"]),
+    ):
+        for in_period in fishery.in_period[: int(model.last) + 1].T:
+            if len(years := np.flatnonzero(in_period)):
+                first, last = model.first_year + years[[0, -1]]
+                curves["retention", f"{name} {first}-{last}"] = retention[years[0]]
+    curves["molt_probability", "males"] = fitted["molt_probability"]
+    curves["natural_mortality", "males"] = fitted["natural_mortality"]
+    labels = np.array(list(curves))
+    return _long(
+        process=labels[:, :1],
+        curve=labels[:, 1:],
+        size=model.sizes.midpoints,
+        value=np.array(list(curves.values())),
+    )

@@ -1,0 +1,152 @@
+"""Settings that every kind of model shares. Validated without importing JAX."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR = 1800, 2800
+
+Year = Annotated[int, Field(ge=FIRST_POSSIBLE_YEAR, le=LAST_POSSIBLE_YEAR)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+class Settings(BaseModel):
+    """A group of settings that refuses unknown keys and converts no type in silence."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class SettingError(ValueError):
+    """Settings that contradict each other; ``key`` leads from their table to the one at fault."""
+
+    def __init__(self, problem: str, *key: str | int) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+def require_increasing(values: list[float] | list[int], *key: str | int) -> None:
+    """Refuse a list that does not rise strictly."""
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise SettingError(f"expected increasing values; found {values}", *key)
+
+
+def as_list(value: Any) -> Any:
+    """Let one value stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+class Prior(Settings):
+    """A prior density. For ``lognormal``, ``mean`` and ``sd`` are those of the logarithm."""
+
+    form: Literal["normal", "lognormal"]
+    mean: float
+    sd: Positive
+
+
+class ParameterSetting(Settings):
+    """One parameter or a vector of them: fixed, or estimated between bounds."""
+
+    start: Annotated[list[float], BeforeValidator(as_list), Field(min_length=1)]
+    lower: float | None = None
+    upper: float | None = None
+    estimate: bool = True
+    prior: Prior | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_values_are_fixed(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | cls) else {"start": value, "estimate": False}
+
+    @model_validator(mode="after")
+    def _start_within_bounds(self) -> Self:
+        if not self.estimate:
+            return self
+        if self.lower is None or self.upper is None:
+            raise SettingError("expected `lower` and `upper` on an estimated parameter")
+        if self.lower >= self.upper:
+            raise SettingError(f"expected less than upper ({self.upper:g})", "lower")
+        for start in self.start:
+            if not self.lower <= start <= self.upper:
+                raise SettingError(
+                    f"expected a value from {self.lower:g} to {self.upper:g}; found {start:g}",
+                    "start",
+                )
+        if self.prior and self.prior.form == "lognormal" and self.lower <= 0:
+            raise SettingError("expected a positive bound under a lognormal prior", "lower")
+        return self
+
+    def require_length(self, length: int, *key: str | int) -> None:
+        """Refuse starting values that are neither one for all nor one each."""
+        if len(self.start) not in (1, length):
+            expected = "one value" if length == 1 else f"one value for all, or {length} values"
+            raise SettingError(f"expected {expected}; found {len(self.start)}", *key)
+
+    def extremes(self) -> list[float]:
+        """The values that limit where this parameter can go."""
+        if self.estimate and self.lower is not None and self.upper is not None:
+            return [self.lower, self.upper]
+        return self.start
+
+
+def _single(setting: ParameterSetting) -> ParameterSetting:
+    setting.require_length(1)
+    return setting
+
+
+def _positive(setting: ParameterSetting) -> ParameterSetting:
+    if (least := min(setting.extremes())) <= 0:
+        raise SettingError(f"expected values and bounds above 0; found {least:g}")
+    return setting
+
+
+def _non_negative(setting: ParameterSetting) -> ParameterSetting:
+    if (least := min(setting.extremes())) < 0:
+        raise SettingError(f"expected values and bounds of 0 or more; found {least:g}")
+    return setting
+
+
+def _proportion(setting: ParameterSetting) -> ParameterSetting:
+    if (most := max(_non_negative(setting).extremes())) > 1:
+        raise SettingError(f"expected values and bounds from 0 to 1; found {most:g}")
+    return setting
+
+
+Scalar = Annotated[ParameterSetting, AfterValidator(_single)]
+PositiveScalar = Annotated[Scalar, AfterValidator(_positive)]
+NonNegativeScalar = Annotated[Scalar, AfterValidator(_non_negative)]
+NonNegativeVector = Annotated[ParameterSetting, AfterValidator(_non_negative)]
+Proportions = Annotated[ParameterSetting, AfterValidator(_proportion)]
+
+
+class HarvestStrategy(Settings):
+    """A state's stepped harvest rate on legal biomass, and how the harvest is shared out."""
+
+    thresholds: list[NonNegative] = Field(min_length=1)
+    rates: list[Share]
+    shares: dict[str, Share] = {}
+
+    @model_validator(mode="after")
+    def _one_rate_a_threshold(self) -> Self:
+        require_increasing(self.thresholds, "thresholds")
+        if len(self.rates) != len(self.thresholds):
+            raise SettingError(
+                f"expected {len(self.thresholds)} rates, one for each threshold", "rates"
+            )
+        return self
+
+
+class Published(Settings):
+    """Published results, shown beside jaxcrab's own. They never enter a calculation."""
+
+    source: str
+    mmb: float | None = None
+    bmsy: float | None = None
+    f_ofl: float | None = None
+    ofl: float | None = None
+    abc: float | None = None
+    mohns_rho: float | None = None

@@ -1,0 +1,200 @@
+"""A result's headline tables and sentences, shared by the terminal and the HTML report."""
+
+import math
+from typing import Any, NamedTuple
+
+from jaxcrab.report.units import display_units
+from jaxcrab.results import Result, stage_summaries
+
+Summary = dict[str, Any]
+
+NOT_CONVERGED = "RUN NOT CONVERGED"
+
+_WEIGHTS = {
+    "current_mmb": "MMB",
+    "bmsy": "Bmsy",
+    "msst": "MSST",
+    "ofl": "OFL",
+    "ofl_winter": "  winter",
+    "ofl_summer": "  summer",
+    "ofl_retained": "Retained catch at F_OFL",
+    "ofl_discard": "Dead discards at F_OFL",
+    "abc": "ABC",
+    "current_legal_biomass": "Legal male biomass",
+}
+
+
+class TextTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+class Section(NamedTuple):
+    """What there is to say about one stage."""
+
+    tables: list[TextTable]
+    sentences: list[str]
+
+
+def number(value: float | None, style: str = ".3f", factor: float = 1) -> str:
+    return "n/a" if value is None or math.isnan(value) else format(value * factor, style)
+
+
+def describe(result: Result) -> dict[str, Section]:
+    """Each stage's section, by the stage's name."""
+    published = result.summary.get("published", {})
+    writers = {
+        "evaluate": _advice,
+        "fit": _fit,
+        "sample": _sample,
+        "jitter": _jitter,
+        "retro": _retro,
+    }
+    sections = {
+        name: writers[name](summary, published) for name, summary in stage_summaries(result).items()
+    }
+    for tables, _ in sections.values():
+        tables[:] = [table._replace(title=marked(table.title, result)) for table in tables]
+    return sections
+
+
+def marked(title: str, result: Result) -> str:
+    """A title that says so if the numbers under it come from a run that did not converge."""
+    return title if result.converged else f"{title} ({NOT_CONVERGED})"
+
+
+def _weights(weight_unit: str, *values: float | None) -> list[str]:
+    """Values in the first display unit."""
+    unit, factor = next(iter(display_units(weight_unit).items()))
+    return [_weight(value, unit, factor) for value in values]
+
+
+def _weight(value: float | None, unit: str, factor: float) -> str:
+    return number(value, ",.1f" if unit == "t" else ",.3f", factor)
+
+
+def _advice(summary: Summary, published: Summary) -> Section:
+    units, errors = display_units(summary["weight_unit"]), summary.get("standard_errors", {})
+    first_unit = next(iter(units))
+    published = published | {"current_mmb": published.get("mmb")}
+    extras = {"Standard error": errors, "Published": published if "source" in published else {}}
+    extras = {title: values for title, values in extras.items() if values}
+
+    def row(label: str, value: float | None, key: str = "") -> list[str]:
+        others = [
+            _weights(summary["weight_unit"], values[key])[0]
+            if values.get(key) is not None or (values is errors and key in values)
+            else ""
+            for values in extras.values()
+        ]
+        return [label, *(_weight(value, *unit) for unit in units.items()), *others]
+
+    rows = [row(label, summary[key], key) for key, label in _WEIGHTS.items() if key in summary]
+    sentences = [
+        f"Tier {summary['tier']}{summary['tier_level']}: "
+        f"MMB is {number(summary['b_over_bmsy'], '.2f')} of Bmsy "
+        f"and F_OFL is {number(summary['f_ofl'])}. "
+        f"The stock is {'' if summary['overfished'] else 'not '}overfished."
+    ]
+    if ghl := summary.get("ghl"):
+        rows.append(row("State GHL, at most", ghl["total"]))
+        rows += [row(f"  {name}", value) for name, value in ghl["shares"].items()]
+        if ghl["total"] != ghl["by_harvest_rate"]:
+            (by_rate,) = _weights(summary["weight_unit"], ghl["by_harvest_rate"])
+            sentences.append(
+                f"The state's {ghl['harvest_rate']:.0%} rate would give {by_rate} {first_unit}; "
+                "the retained part of the ABC limits the GHL."
+            )
+    if "source" in published:
+        sentences.append(f"Published: {published['source']}.")
+    if not errors:
+        sentences.append(
+            f"Not a fit: the objective at these values is {number(summary['objective'])}."
+        )
+    header = ["", *units, *(f"{title} ({first_unit})" for title in extras)]
+    return Section(
+        [TextTable(f"Catch specification for {summary['advice_year']}", header, rows)], sentences
+    )
+
+
+def _fit(summary: Summary, published: Summary) -> Section:
+    tables, sentences = _advice(summary, published)
+    sentences.append(
+        f"The fit {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: objective "
+        f"{number(summary['objective'])}, {len(summary['parameters'])} parameters, "
+        f"largest gradient {number(summary['max_gradient'], '.1e')}."
+    )
+    if summary["on_bounds"]:
+        sentences.append(f"On a bound: {', '.join(summary['on_bounds'])}.")
+    sentences += [f"Flat direction: {', '.join(names)}." for names in summary["flat_directions"]]
+    return Section(tables, sentences)
+
+
+def _sample(summary: Summary, _: Summary) -> Section:
+    weight_unit = summary["weight_unit"]
+    units = display_units(weight_unit)
+    columns = {"mean": "Mean", "sd": "SD", "q025": "2.5%", "median": "Median", "q975": "97.5%"}
+    rows = [
+        [_WEIGHTS[key], *_weights(weight_unit, *(summary[key][column] for column in columns))]
+        for key in ("current_mmb", "bmsy", "ofl", "abc")
+    ]
+    abc = " or ".join(f"{_weight(summary['abc_pstar'], *unit)} {unit[0]}" for unit in units.items())
+    return Section(
+        [TextTable(f"Posterior ({next(iter(units))})", ["", *columns.values()], rows)],
+        [
+            f"The ABC at P* = {summary['pstar']:g} is {abc}. The probability that MMB is below "
+            f"MSST is {summary['probability_below_msst']:.3f}.",
+            f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
+            f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
+            f"{number(summary['max_rhat'])}, "
+            f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}.",
+        ],
+    )
+
+
+def _jitter(summary: Summary, _: Summary) -> Section:
+    sentence = (
+        f"Jitter: {summary['converged']} of {summary['runs']} runs converged and "
+        f"{summary['at_best']} reached the best objective, {number(summary['best_objective'])}."
+    )
+    return Section([], [sentence])
+
+
+def _retro(summary: Summary, published: Summary) -> Section:
+    weight_unit, peels = summary["weight_unit"], summary["peels"]
+    rows = [
+        [
+            str(peel["last_year"]),
+            *_weights(weight_unit, peel["current_mmb"], peel["bmsy"], peel["ofl"]),
+            peel["tier_level"],
+            peel["status"],
+            str(len(peel["held"])),
+        ]
+        for peel in peels
+    ]
+    header = ["Data to", "MMB for advice", "Bmsy", "OFL", "Level", "Status", "Held"]
+    title = f"Retrospective peels ({next(iter(display_units(weight_unit)))})"
+    beside = f" (published: {published['mohns_rho']:.3f})" if "mohns_rho" in published else ""
+    sentences = [
+        f"Mohn's rho over {sum(peel['converged'] for peel in peels)} peels is "
+        f"{number(summary['mohns_rho'])}{beside}, for MMB in each peel's last fitted year."
+    ]
+    if (ahead := summary["mohns_rho_next_year"]) is not None:
+        sentences[0] += f" For the year after, on which advice rests, it is {ahead:.3f}."
+    if held := _abridge(peels[-1]["held"]):
+        sentences.append(
+            f"Held at the full fit's estimates for lack of data, in the deepest peel: {held}."
+        )
+    return Section([TextTable(title, header, rows)], sentences)
+
+
+def _abridge(names: list[str]) -> str:
+    """List names, giving only the first and last of a vector's elements."""
+    vectors: dict[str, list[str]] = {}
+    for name in names:
+        vectors.setdefault(name.rpartition("[")[0] if name.endswith("]") else name, []).append(name)
+    return ", ".join(
+        f"{group[0]} to {group[-1].removeprefix(stem)}" if len(group) > 1 else group[0]
+        for stem, group in vectors.items()
+    )
