@@ -1,6 +1,7 @@
 """Result tables as CSV that R reads as is, and in which a spreadsheet runs no formula."""
 
 import io
+import math
 import re
 from typing import Any
 
@@ -35,8 +36,18 @@ def table_to_csv(table: pd.DataFrame) -> bytes:
 
 def table_from_csv(content: bytes, text: list[str]) -> pd.DataFrame:
     """The table that ``table_to_csv`` wrote. Text stays text even where it looks like a number."""
-    return pd.read_csv(
-        io.BytesIO(content),
-        converters=dict.fromkeys(text, _unguard_text),
-        float_precision="round_trip",
+    cells = pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False)
+    return pd.DataFrame(
+        {
+            name: column.map(_unguard_text) if name in text else _typed(column.tolist())
+            for name, column in cells.items()
+        }
     )
+
+
+def _typed(cells: list[str]) -> list[Any]:
+    words = {"TRUE": True, "FALSE": False, "NA": math.nan}
+    return [
+        words[cell] if cell in words else int(cell) if cell.lstrip("-").isdigit() else float(cell)
+        for cell in cells
+    ]

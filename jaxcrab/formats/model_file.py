@@ -29,7 +29,7 @@ def read_model(name: str | Path) -> ModelFiles:
     document = read_document(find_model(name))
     settings = document.validate(NortonSettings)
     files = [layer.file for layer in document.layers]
-    notes: list[str] = []
+    notes = [note for file in files for note in file.notes]
 
     def rows(table: str) -> list[Row]:
         written = getattr(settings.data, table)

@@ -15,7 +15,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 30
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f'\u2019]\d{3})+([.,]\d+)?")
+_GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ \u202f'\u2019]\d{3})+([.,]\d+)?")
 _GROUPED_BY = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -92,10 +92,9 @@ def read_table(file: TextFile, columns: Sequence[str], optional: Sequence[str] =
     if not body:
         raise InputError("expected rows under the header", file=file.path, line=header_line)
     # R's write.table puts row names in the body without a heading for them.
-    if header[-1] and all(len(c) == len(header) + 1 and c[-1] for _, c in body):
-        names = [cells[0] for _, cells in body]
-        if all(name.isdigit() for name in names) and names[0] == "1":
-            body = [(line, cells[1:]) for line, cells in body]
+    numbered = (len(c) == len(header) + 1 and c[0] == str(n) for n, (_, c) in enumerate(body, 1))
+    if len(body) > 1 and all(numbered):
+        body = [(line, cells[1:]) for line, cells in body]
     for line, cells in body:
         if len(cells) <= max(positions.values()) or any(cells[len(header) :]):
             raise InputError(
@@ -110,7 +109,7 @@ def read_table(file: TextFile, columns: Sequence[str], optional: Sequence[str] =
     ]
     unused = [name for p, name in enumerate(header) if name and p not in positions.values()]
     notes = [f"{file.path.name}: columns not used: {', '.join(unused)}."] if unused else []
-    return Table(rows, notes)
+    return Table(rows, file.notes + notes)
 
 
 def _fold(name: str) -> str:

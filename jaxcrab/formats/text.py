@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,13 @@ class TextFile:
     path: Path
     text: str
     sha256: str
+    code_page_assumed: bool
+
+    @property
+    def notes(self) -> list[str]:
+        """Numbers read the same in every code page, but names may not."""
+        note = f"{self.path.name} is not UTF-8; its names were read as western Windows text."
+        return [note] if self.code_page_assumed else []
 
 
 def read_text(path: Path) -> TextFile:
@@ -41,20 +49,23 @@ def read_text(path: Path) -> TextFile:
         raise InputError(f"expected at most {MAX_FILE_BYTES // 10**6} MB", file=path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("expected text; found a workbook or archive. Save it as CSV", file=path)
-    text = _decode(content)
-    if text is None or "\0" in text:
+    text = _decode_unicode(content)
+    code_page_assumed = text is None
+    if text is None:
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
         raise InputError("expected text; found binary data. Save it as UTF-8", file=path)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    return TextFile(path, text, hashlib.sha256(content).hexdigest())
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
+    return TextFile(path, text, hashlib.sha256(content).hexdigest(), code_page_assumed)
 
 
-def _decode(content: bytes) -> str | None:
-    encodings = [name for mark, name in _MARKED_ENCODINGS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+def _decode_unicode(content: bytes) -> str | None:
+    unmarked = (
+        "utf-16-be" if content[:1] == b"\0" else "utf-16-le" if b"\0" in content[:2] else "utf-8"
+    )
+    marked = (name for mark, name in _MARKED_ENCODINGS if content.startswith(mark))
+    try:
+        return content.decode(next(marked, unmarked))
+    except UnicodeDecodeError:
+        return None

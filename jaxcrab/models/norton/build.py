@@ -229,13 +229,9 @@ class _Builder:
         )
 
     def catch(self) -> Catch:
-        """Where the subsistence total is missing, discards are at their mean ratio to retained."""
         _, winter, retained, total, summer, midpoint = _floats(self.data.catch).T
-        discarded = total - retained
-        known = ~np.isnan(total) & (retained > 0)
-        ratio = np.mean(discarded[known] / retained[known]) if known.any() else 0.0
-        discarded = np.where(np.isnan(total), ratio * retained, discarded)
-        return Catch(winter, retained, discarded, summer, midpoint)
+        catch = Catch(winter, retained, total - retained, summer, midpoint, ~np.isnan(total))
+        return catch.with_missing_discards()
 
     def composition_weight(self, data_set: str) -> float:
         return self.settings.compositions.get(data_set, stated.CompositionUse()).weight

@@ -1,11 +1,13 @@
 """One model year, from 1 February to 1 February, and the run of years."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+import numpy as np
+from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.growth import molt_and_grow
@@ -21,6 +23,15 @@ class Catch(eqx.Module):
     subsistence_discarded: Float[Leaf, "*year"]
     summer_commercial: Float[Leaf, "*year"]
     summer_midpoint: Float[Leaf, "*year"]  # years after the start of summer
+    discards_reported: Bool[Leaf, "*year"]
+
+    def with_missing_discards(self) -> Self:
+        """Where subsistence discards were not reported, take their mean ratio to those retained."""
+        retained, discarded = self.subsistence_retained, self.subsistence_discarded
+        known = self.discards_reported & (retained > 0)
+        ratio = np.mean(discarded[known] / retained[known]) if known.any() else 0.0
+        filled = np.where(self.discards_reported, discarded, ratio * retained)
+        return replace(self, subsistence_discarded=filled)
 
 
 class Rates(NamedTuple):

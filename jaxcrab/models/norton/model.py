@@ -191,7 +191,7 @@ class NortonModel(Model):
             self,
             last=np.array(last),
             parameters=self.parameters.holding(np.asarray(self.informed_from) > last),
-            catch=jax.tree.map(lambda column: column * fished, self.catch),
+            catch=jax.tree.map(lambda column: column * fished, self.catch).with_missing_discards(),
             surveys=replace(surveys, weight=surveys.weight * (surveys.year <= last)),
             cpue=replace(cpue, weight=cpue.weight * (cpue.year <= last)),
             compositions=replace(samples, weight=samples.weight * (samples.year <= last)),

@@ -1,0 +1,79 @@
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+# Tests neither read nor fill the user's cache. Subprocesses inherit this one.
+_cache = tempfile.TemporaryDirectory(prefix="jaxcrab-test-cache-", ignore_cleanup_errors=True)
+os.environ.setdefault("JAXCRAB_CACHE", _cache.name)
+
+import jaxcrab  # noqa: E402
+from jaxcrab.compute.runtime import configure  # noqa: E402
+
+configure()
+
+
+@pytest.fixture(scope="session")
+def model():
+    return jaxcrab.load("nsrkc-21.0")
+
+
+@pytest.fixture(scope="session")
+def assessment(tmp_path_factory):
+    """The main job, with every default."""
+    return jaxcrab.assess("nsrkc-21.0", out=tmp_path_factory.mktemp("assessment"), progress=False)
+
+
+@pytest.fixture(scope="session")
+def fitted(model):
+    return jaxcrab.fit(model, progress=False)
+
+
+@pytest.fixture(scope="session")
+def estimates(fitted):
+    return fitted.tables["parameters"]["estimate"].to_numpy()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    """An editable copy of Model 21.0."""
+    return jaxcrab.init("nsrkc-21.0", tmp_path / "model").parent
+
+
+@pytest.fixture
+def variant(tmp_path):
+    """Write a model that extends Model 21.0 by some lines of TOML."""
+
+    def write(text, base="nsrkc-21.0"):
+        path = tmp_path / "variant.toml"
+        path.write_text(f'extends = "{base}"\n{text}\n', encoding="utf-8")
+        return path
+
+    return write
+
+
+def edit(path: Path, old: str, new: str) -> int:
+    """Replace the first occurrence of some text in a file, and return its line."""
+    text = path.read_text(encoding="utf-8")
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+    return text[: text.index(old)].count("\n") + 1
+
+
+def run_cli(*arguments, cwd=None, **environment):
+    return subprocess.run(
+        [sys.executable, "-m", "jaxcrab", *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | environment,
+        timeout=600,
+        check=False,
+    )
+
+
+def strict_json(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))

@@ -1,0 +1,180 @@
+"""A model written against the public interface alone, whose answers are known exactly."""
+
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxcrab
+from jaxcrab import AssessmentWarning, Description, InputError, Parameter, Parameters
+
+YEARS = np.arange(12.0)
+DESIGN = np.column_stack([np.ones(12), YEARS])
+SIMULATED = 8 + 0.05 * YEARS + np.random.default_rng(0).normal(0, 0.2, 12)
+
+
+class Trend(jaxcrab.Model):
+    """Log biomass on a line. A third parameter, ``spare``, is left to ``extra``."""
+
+    description: Description = eqx.field(static=True)
+    parameters: Parameters
+    observed: np.ndarray
+    weight: np.ndarray
+
+    @property
+    def last_year(self):
+        return 1999 + int(self.weight.sum())
+
+    def years(self):
+        return dict.fromkeys(("mmb", "recruitment"), range(2000, self.last_year + 1))
+
+    def extra(self, values):
+        return 3 * values[2]  # an exponential density, cut at the bounds
+
+    def components(self, values):
+        residuals = (self.observed - DESIGN @ values[:2]) / 0.2
+        return {"survey": 0.5 * jnp.sum(self.weight * residuals**2), "extra": self.extra(values)}
+
+    def trajectory(self, values):
+        return {"mmb": jnp.exp(DESIGN @ values[:2]), "recruitment": jnp.ones(12)}
+
+    def reference_points(self, values):
+        mmb, bmsy = jnp.exp(values[0] + values[1] * (self.weight.sum() - 1)), jnp.exp(values[0])
+        points = {"current_mmb": mmb, "bmsy": bmsy, "msst": bmsy / 2, "b_over_bmsy": mmb / bmsy}
+        return points | {"f_ofl": jnp.array(0.2), "ofl": 0.2 * mmb, "abc": 0.1 * mmb}
+
+    def fitted(self, values):
+        return {}
+
+    def tabulate(self, fitted):
+        return {}
+
+    def simulate(self, values, key):
+        return replace(self, observed=DESIGN @ values[:2] + 0.2 * jax.random.normal(key, (12,)))
+
+    def peel(self, years):
+        return replace(self, weight=self.weight * (self.weight.sum() - years > YEARS))
+
+
+def make(kind=Trend, spare=(0.5, 0, 1), name="trend", stock="Simulated stock"):
+    rows = [Parameter("level", 5, 0, 20), Parameter("slope", 0), Parameter("spare", *spare)]
+    description = Description(name, stock, "t", "crab", 4)
+    return kind(description, Parameters.from_rows(rows), SIMULATED, np.ones(12))
+
+
+ESTIMATE = np.linalg.lstsq(DESIGN, SIMULATED)[0]
+COVARIANCE = 0.04 * np.linalg.inv(DESIGN.T @ DESIGN)
+LOG_OFL = stats.norm(
+    np.log(0.2) + DESIGN[-1] @ ESTIMATE, np.sqrt(DESIGN[-1] @ COVARIANCE @ DESIGN[-1])
+)
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    model = make(name="=1+1 $x$", stock="<script>alert('crab')</script>")
+    out = tmp_path_factory.mktemp("trend")
+    return jaxcrab.assess(model, runs=10, peels=3, pstar=0.3, out=out, progress=False)
+
+
+def test_estimates_and_delta_method_equal_least_squares(result):
+    fit = result.summary["fit"]
+    assert_allclose(list(fit["parameters"].values()), [*ESTIMATE, 0], atol=1e-9)
+    errors = fit["standard_errors"]
+    assert_allclose(errors["parameters"]["slope"], np.sqrt(COVARIANCE[1, 1]))
+    assert_allclose(errors["ofl"], fit["ofl"] * LOG_OFL.std(), rtol=1e-6)
+    assert fit["on_bounds"] == ["spare"]
+    assert errors["parameters"]["spare"] is None
+
+
+def test_posterior_equals_the_exact_one_even_against_a_bound(result):
+    draws = result.posterior["posterior"].to_dataset().isel(draw=slice(None, None, 4))
+    spare = draws["parameters"].sel(parameter="spare").to_numpy().ravel()
+    assert stats.kstest(spare, stats.truncexpon(3, scale=1 / 3).cdf).pvalue > 0.001
+    assert stats.kstest(np.log(draws["ofl"].to_numpy().ravel()), LOG_OFL.cdf).pvalue > 0.001
+    assert_allclose(result.summary["sample"]["abc_pstar"], np.exp(LOG_OFL.ppf(0.3)), rtol=0.01)
+
+
+def test_mohns_rho_equals_a_hand_calculation(result):
+    ratios = [
+        np.exp(DESIGN[n - 1] @ (np.linalg.lstsq(DESIGN[:n], SIMULATED[:n])[0] - ESTIMATE))
+        for n in (11, 10, 9)
+    ]
+    assert_allclose(result.summary["retro"]["mohns_rho"], np.mean(ratios) - 1, atol=1e-8)
+
+
+def test_names_stay_text_in_the_report(result):
+    page = (result.folder / "report.html").read_text(encoding="utf-8")
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
+
+
+def test_a_seed_fixes_the_draws():
+    def draws(seed):
+        with pytest.warns(AssessmentWarning, match="sampler did not converge"):
+            run = jaxcrab.sample(make(), warmup=40, draws=20, seed=seed, progress=False)
+        return run.posterior["posterior"]["parameters"].to_numpy()
+
+    first = draws(5)
+    assert (first == draws(5)).all()
+    assert (first != draws(6)).all()
+    assert (first[0] != first[1]).all()
+
+
+class Confounded(Trend):
+    def components(self, values):
+        return super().components(values.at[0].add(values[2]).at[2].set(0))
+
+
+def test_a_confounded_pair_is_named_and_gets_no_standard_error():
+    with pytest.warns(AssessmentWarning, match="singular"):
+        summary = jaxcrab.fit(make(Confounded), progress=False).summary
+    assert summary["flat_directions"] == [["level", "spare"]]
+    assert summary["standard_errors"]["ofl"] is None
+    assert_allclose(summary["standard_errors"]["parameters"]["slope"], np.sqrt(COVARIANCE[1, 1]))
+
+
+class Saddle(Trend):
+    def extra(self, values):
+        return -(values[2] ** 2)
+
+
+def test_a_saddle_is_not_convergence():
+    with pytest.warns(AssessmentWarning, match="saddle in spare"):
+        assert not jaxcrab.fit(make(Saddle, spare=(0, -1, 1)), progress=False).converged
+
+
+class Kinked(Trend):
+    def extra(self, values):
+        return jnp.where(values[2] > 0.3, 5, -5) * (values[2] - 0.3)
+
+
+def test_a_fit_that_fails_says_so_everywhere(tmp_path):
+    with pytest.warns(AssessmentWarning) as warned:
+        result = jaxcrab.assess(
+            make(Kinked), warmup=20, draws=10, runs=2, peels=1, out=tmp_path, progress=False
+        )
+    assert "The fit did not converge" in str(warned[0].message)
+    assert not result.summary["fit"]["converged"]
+    assert "NOT CONVERGED" in repr(result)
+    assert "NOT CONVERGED" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    stored = jaxcrab.open_run(tmp_path)
+    assert not any(table["fit_converged"].any() for table in stored.tables.values())
+    assert stored.posterior["posterior"].attrs["fit_converged"] == 0
+    assert result.summary["retro"]["mohns_rho"] is None
+    with pytest.warns(AssessmentWarning, match="a fit that did not converge"):
+        assert not jaxcrab.evaluate(make(Kinked), par=tmp_path).converged
+
+
+class Undefined(Trend):
+    def extra(self, values):
+        return jnp.log(-values[2])
+
+
+def test_an_objective_that_is_not_finite_is_refused_by_component():
+    with pytest.raises(InputError, match="not finite: extra"):
+        jaxcrab.fit(make(Undefined), progress=False)
