@@ -8,14 +8,16 @@ from __future__ import annotations
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from jaxcrab import options
-from jaxcrab.errors import AssessmentWarning
+from jaxcrab.errors import AssessmentWarning, InputError
+from jaxcrab.formats.bundled import GMACS_FILE
 from jaxcrab.formats.copying import copy_bundled
-from jaxcrab.formats.model_file import read_model
+from jaxcrab.formats.model_file import ModelFiles, read_model
 from jaxcrab.formats.parameter_file import read_parameters
 from jaxcrab.formats.run_folder import check_destination, read_run, write_run
+from jaxcrab.models.seasonal.specification import SeasonalSpecification
 from jaxcrab.options import JitterOptions, JitterRule, RetroOptions, SampleOptions
 from jaxcrab.results import Result
 
@@ -30,17 +32,30 @@ def init(model: str, folder: PathName) -> Path:
     return copy_bundled(model, Path(folder))
 
 
-def load(model: PathName) -> Model:
-    """Read a bundled model by name, a ``model.toml`` or its folder.
+def load(model: PathName, *, gmacs_version: str | None = None) -> Model:
+    """Read a bundled model by name, a ``model.toml`` or its folder, or a GMACS folder.
+
+    Args:
+        gmacs_version: The version that a GMACS folder was written for, such as ``"2.20.21"``,
+            where its files cannot tell. Pass the model that this returns to any other function.
 
     Raises:
         InputError: If a file cannot be used. Every function here raises it for bad input.
     """
-    read = read_model(Path(model))
-    from jaxcrab.models.norton.build import build_model
+    return _build(read_model(Path(model), gmacs_version))
 
-    inputs = tuple((str(file.path.resolve()), file.sha256) for file in read.files)
-    return build_model(read.specification, inputs)
+
+def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = None) -> Path:
+    """Write a GMACS folder's model as a ``model.toml`` and tables, and return that file's path."""
+    read = read_model(Path(model), gmacs_version)
+    if read.files[0].path.name.lower() != GMACS_FILE:
+        raise InputError(
+            "expected a GMACS folder; this is already a model.toml", file=read.files[0].path
+        )
+    from jaxcrab.formats.conversion import write_seasonal
+
+    specification = cast(SeasonalSpecification, read.specification)
+    return write_seasonal(specification, _build(read).description.par_layout, Path(folder))
 
 
 def open_run(folder: PathName) -> Result:
@@ -54,9 +69,9 @@ def evaluate(
     """The objective, MMB and catch advice at given parameter values, without fitting.
 
     Args:
-        model: A bundled name, a ``model.toml``, its folder, or a ``Model``.
-        par: A run folder, or a table with the columns ``name`` and ``estimate``. Without it, the
-            starting values are used.
+        model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
+        par: A run folder, a ``gmacs.par``, or a table with the columns ``name`` and ``estimate``.
+            Without it, the starting values are used.
         out: A folder to write the result to.
     """
     loaded = _prepare(model, out)
@@ -64,7 +79,8 @@ def evaluate(
     if par is not None:
         table = loaded.parameters
         bounds = zip(table.lower.tolist(), table.upper.tolist(), strict=True)
-        given = read_parameters(Path(par), dict(zip(table.names, bounds, strict=True)))
+        limits = dict(zip(table.names, bounds, strict=True))
+        given = read_parameters(Path(par), limits, loaded.description.par_layout)
         if out is not None:
             check_destination(Path(out), [given.file.path])
     from jaxcrab.running import run_evaluation
@@ -76,7 +92,7 @@ def fit(model: PathName | Model, *, out: PathName | None = None, progress: bool 
     """Maximum likelihood estimates, their standard errors, and catch advice.
 
     Args:
-        model: A bundled name, a ``model.toml``, its folder, or a ``Model``.
+        model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
         out: A folder to write the result to.
         progress: Show progress on standard error.
     """
@@ -195,6 +211,17 @@ def assess(
     with show_progress("Report", None, visible=progress):
         report = render_report(result)
     return _deliver(result, out, report)
+
+
+def _build(read: ModelFiles) -> Model:
+    inputs = tuple((str(file.path.resolve()), file.sha256) for file in read.files)
+    if isinstance(read.specification, SeasonalSpecification):
+        from jaxcrab.models.seasonal.build import build_model as build_seasonal
+
+        return build_seasonal(read.specification, inputs)
+    from jaxcrab.models.norton.build import build_model
+
+    return build_model(read.specification, inputs)
 
 
 def _prepare(model: PathName | Model, out: PathName | None) -> Model:

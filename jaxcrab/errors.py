@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class InputError(ValueError):
@@ -31,6 +31,16 @@ class InputError(ValueError):
         super().__init__(f"{located}: {problem}" if located else problem)
 
 
+class Place(NamedTuple):
+    """Where a row of data was read."""
+
+    file: Path
+    line: int
+
+    def error(self, field: str | None, problem: str) -> InputError:
+        return InputError(problem, file=self.file, line=self.line, field=field)
+
+
 class AssessmentWarning(UserWarning):
     """A result that should not set a catch limit as it stands."""
 
@@ -41,6 +51,14 @@ def expected_one_of(found: str, choices: Iterable[str]) -> str:
     nearest = get_close_matches(found, names, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     return f"expected one of {', '.join(names)}; found {found!r}{hint}"
+
+
+def key_name(key: Iterable[str | int]) -> str:
+    """A setting's path as a user would write it, with lists counted from 1."""
+    parts = (
+        f"[{part + 1}]" if isinstance(part, int) and part < 1000 else f".{part}" for part in key
+    )
+    return "".join(parts).removeprefix(".")
 
 
 def unknown_version(expected: int, found: object) -> str:

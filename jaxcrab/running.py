@@ -27,8 +27,10 @@ _RECORDED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "arviz", 
 def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
     """The model at the given values, or at its starting values."""
     parameters = model.parameters
-    values = [given.values[name] for name in parameters.names] if given else parameters.start
-    stage = evaluate_stage(model, np.array(values))
+    values = dict(zip(parameters.names, parameters.start, strict=True)) | (
+        given.values if given else {}
+    )
+    stage = evaluate_stage(model, np.array(list(values.values())))
     if given and given.from_failed_fit:
         warning = "These parameter values come from a fit that did not converge."
         tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}

@@ -19,10 +19,15 @@ def logistic(
     return jax.nn.sigmoid(slope * (size - inflection_point))
 
 
+def anchored_inflection(
+    size: Float[Leaf, " size"], slope: Float[Array, "..."]
+) -> Float[Array, "..."]:
+    """The inflection point of the rising logistic that is 0.999 at the largest size."""
+    return size[-1] - math.log(ANCHOR_PROBABILITY / (1 - ANCHOR_PROBABILITY)) / slope
+
+
 def anchored_logistic(size: Float[Leaf, " size"], slope: Float[Array, ""]) -> Float[Array, " size"]:
-    """The rising logistic of this slope that is 0.999 at the largest size."""
-    anchor_logit = math.log(ANCHOR_PROBABILITY / (1 - ANCHOR_PROBABILITY))
-    return logistic(size, slope, size[-1] - anchor_logit / slope)
+    return logistic(size, slope, anchored_inflection(size, slope))
 
 
 def proportions(logits: Float[Array, " all_but_last"]) -> Float[Array, " size"]:

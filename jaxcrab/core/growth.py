@@ -1,13 +1,20 @@
 """Molting and growth between size classes."""
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.scipy import stats
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Float
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.gamma import gamma_log_mass
 
 # Keeps a row defined when the whole normal density lies outside the classes open to it.
 _LEAST_MASS = 1e-100
+_UNREACHABLE_SIZE = 1e6
 
 
 def normal_growth(
@@ -32,3 +39,59 @@ def molt_and_grow(
     molted = survivors * molt_probability
     grown = jnp.sum(molted[:, None] * growth, axis=0)
     return jnp.stack([grown, survivors - molted])
+
+
+def gamma_increment_growth(
+    edges: Float[Leaf, " edge"], increment: Float[Array, " from_size"], scale: Float[Array, ""]
+) -> Float[Array, "from_size to_size"]:
+    """A gamma increment from each midpoint. The last class takes all that grow past it."""
+    classes = len(increment)
+    start, end = np.triu_indices(classes, 1)
+    midpoints = (edges[:-1] + edges[1:]) / 2
+    lower = edges[end] - midpoints[start]
+    upper = jnp.where(end == classes - 1, _UNREACHABLE_SIZE, edges[end + 1] - midpoints[start])
+    mass = jnp.exp(gamma_log_mass(lower / scale, upper / scale, increment[start] / scale))
+    larger = jnp.zeros((classes, classes)).at[start, end].set(mass)
+    return larger + jnp.diag(1 - larger.sum(axis=1))
+
+
+def gamma_size_growth(
+    edges: Float[Leaf, " edge"], mean_size: Float[Array, " from_size"], scale: Float[Array, ""]
+) -> Float[Array, "from_size to_size"]:
+    """A gamma size after the molt, cut to the same or a larger class, and rescaled."""
+    classes = len(mean_size)
+    start, end = np.triu_indices(classes)
+    log_mass = gamma_log_mass(edges[end] / scale, edges[end + 1] / scale, mean_size[start] / scale)
+    return jax.nn.softmax(jnp.full((classes, classes), -jnp.inf).at[start, end].set(log_mass))
+
+
+def folded_normal_growth(
+    edges: Float[Leaf, " edge"],
+    mean_size: Float[Array, " from_size"],
+    sd: Float[Array, ""],
+    cumulative: Callable[[Array], Array] = ndtr,
+) -> Float[Array, "from_size to_size"]:
+    """A normal size after the molt. Its tails go to the class at the start and to the last."""
+    below = jnp.triu(cumulative((edges[1:-1] - mean_size[:, None]) / sd))
+    return jnp.diff(below, prepend=0.0, append=1.0)
+
+
+def polynomial_normal_cumulative(z: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """Abramowitz and Stegun's formula 26.2.17, good to 1e-7, which ADMB uses."""
+    coefficients = np.array([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0])
+    tail = stats.norm.pdf(z) * jnp.polyval(coefficients, 1 / (1 + 0.2316419 * abs(z)))
+    return jnp.where(z >= 0, 1 - tail, tail)
+
+
+def yearly_transition(
+    molt_probability: Float[Array, " size"], growth: Float[Array, "from_size to_size"], years: int
+) -> Float[Array, "years from_size to_size"]:
+    """Where a crab is after each of 1 to ``years`` chances to molt."""
+    one_of_each = jnp.eye(len(molt_probability))
+    by_shell = jax.vmap(molt_and_grow, in_axes=(0, None, None))(
+        one_of_each, molt_probability, growth
+    )
+    transitions = [by_shell.sum(axis=1)]
+    while len(transitions) < years:
+        transitions.append(transitions[-1] @ transitions[0])
+    return jnp.stack(transitions)

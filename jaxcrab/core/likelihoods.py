@@ -1,13 +1,28 @@
 """Negative log likelihoods, one value for each observation."""
 
+import math
+from typing import NamedTuple
+
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import xlogy
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
 
 # Keeps a composition defined when nothing is predicted in any class.
 NEGLIGIBLE = 1e-30
+
+
+class IndexFit(NamedTuple):
+    predicted: Float[Array, " row"]
+    variance: Float[Array, " row"]  # of the logarithm
+
+
+def lognormal_draw(
+    median: Float[Array, " row"], variance: Float[Leaf, " row"], key: PRNGKeyArray
+) -> Float[Array, " row"]:
+    return median * jnp.exp(jnp.sqrt(variance) * jax.random.normal(key, median.shape))
 
 
 def normalise(amounts: Float[Array, "*sample bin"]) -> Float[Array, "*sample bin"]:
@@ -25,6 +40,11 @@ def normal_kernel(
 ) -> Float[Array, " observation"]:
     """The part of a normal's negative log density that depends on the residual."""
     return 0.5 * residual**2 / variance
+
+
+def normal(residual: Float[Array, "*shape"], sd: Float[Leaf, "*#shape"]) -> Float[Array, "*shape"]:
+    """A normal's whole negative log density."""
+    return 0.5 * math.log(2 * math.pi) + jnp.log(sd) + normal_kernel(residual, sd**2)
 
 
 def multinomial(

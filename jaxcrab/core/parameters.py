@@ -7,12 +7,26 @@ from typing import NamedTuple, Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.stats import norm
-from jaxtyping import Array, Bool, Float
+from jax.scipy import stats
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf
 
 Values = Float[Array, " parameter"]
+
+
+class Prior(NamedTuple):
+    """A density of a parameter or, with ``of_exponential``, of its exponential, without a Jacobian.
+
+    ``first`` and ``second`` are the mean and sd of a ``normal`` or of a ``lognormal``'s logarithm,
+    the shapes of a ``beta`` stretched over the bounds, or the shape and rate of a ``gamma``. A
+    ``uniform`` adds only the constant of its bounds.
+    """
+
+    form: str
+    first: float = 0.0
+    second: float = 0.0
+    of_exponential: bool = False
 
 
 class Parameter(NamedTuple):
@@ -23,7 +37,7 @@ class Parameter(NamedTuple):
     lower: float = -np.inf
     upper: float = np.inf
     estimated: bool = True
-    prior: tuple[str, float, float] | None = None  # "normal" or "lognormal", mean, sd
+    prior: Prior | tuple[str, float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -44,32 +58,56 @@ class Block:
         return values[self.first]
 
 
+class PriorGroup(eqx.Module):
+    """The priors of one form."""
+
+    form: str = eqx.field(static=True)
+    of_exponential: bool = eqx.field(static=True)
+    positions: Int[Leaf, " prior"]
+    first: Float[Leaf, " prior"]
+    second: Float[Leaf, " prior"]
+
+    def log_density(self, *value_lower_upper: Float[Leaf, " parameter"]) -> Float[Array, " prior"]:
+        chosen = jnp.stack([vector[self.positions] for vector in value_lower_upper])
+        value, lower, upper = jnp.exp(chosen) if self.of_exponential else chosen
+        if self.form == "normal":
+            return stats.norm.logpdf(value, self.first, self.second)
+        if self.form == "lognormal":
+            return stats.norm.logpdf(jnp.log(value), self.first, self.second) - jnp.log(value)
+        if self.form == "beta":
+            return stats.beta.logpdf((value - lower) / (upper - lower), self.first, self.second)
+        if self.form == "gamma":
+            return stats.gamma.logpdf(value, self.first, scale=1 / self.second)
+        return -jnp.log(upper - lower)
+
+
 class Parameters(eqx.Module):
     """Every parameter, fixed ones included, so that freeing one changes no program."""
 
     names: tuple[str, ...] = eqx.field(static=True)
-    prior_positions: tuple[int, ...] = eqx.field(static=True)
     start: Float[Leaf, " parameter"]
     lower: Float[Leaf, " parameter"]
     upper: Float[Leaf, " parameter"]
     estimated: Bool[Leaf, " parameter"]
-    prior_on_log: Bool[Leaf, " prior"]
-    prior_mean: Float[Leaf, " prior"]
-    prior_sd: Float[Leaf, " prior"]
+    priors: tuple[PriorGroup, ...]
 
     @classmethod
     def from_rows(cls, rows: Sequence[Parameter]) -> Self:
-        priors = {position: row.prior for position, row in enumerate(rows) if row.prior}
+        groups: dict[tuple[str, bool], list[tuple[int, float, float]]] = {}
+        for position, row in enumerate(rows):
+            if row.prior and row.estimated:
+                form, first, second, of_exponential = Prior(*row.prior)
+                groups.setdefault((form, of_exponential), []).append((position, first, second))
         return cls(
             names=tuple(row.name for row in rows),
-            prior_positions=tuple(priors),
             start=np.array([row.start for row in rows], dtype=float),
             lower=np.array([row.lower for row in rows], dtype=float),
             upper=np.array([row.upper for row in rows], dtype=float),
             estimated=np.array([row.estimated for row in rows], dtype=bool),
-            prior_on_log=np.array([form == "lognormal" for form, _, _ in priors.values()], bool),
-            prior_mean=np.array([mean for _, mean, _ in priors.values()], dtype=float),
-            prior_sd=np.array([sd for _, _, sd in priors.values()], dtype=float),
+            priors=tuple(
+                PriorGroup(*kind, np.array(group, int)[:, 0], *np.array(group, float).T[1:])
+                for kind, group in groups.items()
+            ),
         )
 
     def holding(self, held: Bool[np.ndarray, " parameter"]) -> Self:
@@ -78,8 +116,8 @@ class Parameters(eqx.Module):
 
     def negative_log_prior(self, values: Values) -> Float[Array, ""]:
         """Summed over the estimated parameters that have a prior, with all constants."""
-        positions = np.array(self.prior_positions, dtype=int)
-        log_value = jnp.log(jnp.where(self.prior_on_log, values[positions], 1.0))
-        variate = jnp.where(self.prior_on_log, log_value, values[positions])
-        density = norm.logpdf(variate, self.prior_mean, self.prior_sd) - log_value
-        return -jnp.sum(jnp.where(self.estimated[positions], density, 0.0))
+        total = jnp.zeros(())
+        for group in self.priors:
+            density = group.log_density(values, self.lower, self.upper)
+            total -= jnp.sum(jnp.where(self.estimated[group.positions], density, 0.0))
+        return total

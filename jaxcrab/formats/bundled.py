@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from jaxcrab.errors import InputError, expected_one_of
+from jaxcrab.formats.text import find_file
 
-MODEL_FILE = "model.toml"
+MODEL_FILE, GMACS_FILE = "model.toml", "gmacs.dat"
 
 
 def bundled_models() -> dict[str, Path]:
@@ -27,17 +28,18 @@ def find_model(name: str | Path, relative_to: Path = Path()) -> Path:
         is_folder = path.is_dir()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {error}", file=path) from None
+    if is_folder and (master := find_file(path, GMACS_FILE)):
+        return master
     if str(name) in bundled:
         return bundled[str(name)]
-    if is_folder and (path / "gmacs.dat").is_file():
-        raise InputError(f"GMACS folders are not supported; expected a {MODEL_FILE}", file=path)
     if is_folder:
-        raise InputError(f"expected a {MODEL_FILE} in this folder", file=path)
+        raise InputError(f"expected a {MODEL_FILE} or a {GMACS_FILE} in this folder", file=path)
     raise InputError(
         f"no such file or folder, and as a bundled model, {expected_one_of(str(name), bundled)}"
     )
 
 
 def default_name(model_file: Path) -> str:
-    """A name for a model from where it is kept: its folder's for a model.toml, else its file's."""
-    return model_file.resolve().parent.name if model_file.name == MODEL_FILE else model_file.stem
+    """A name for a model from where it is kept: its folder's if the file's says nothing."""
+    is_standard = model_file.name.lower() in (MODEL_FILE, GMACS_FILE)
+    return model_file.resolve().parent.name if is_standard else model_file.stem

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from jaxcrab.errors import InputError, expected_one_of
-from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.formats.atomic import write_new_files
 from jaxcrab.formats.bundled import MODEL_FILE, bundled_models
 from jaxcrab.formats.toml_document import read_document
 
@@ -23,12 +23,5 @@ def copy_bundled(name: str, folder: Path) -> Path:
         beside = source.parent.iterdir() if source.name == MODEL_FILE else ()
         copies |= {target / path.name: path for path in beside} | {target / MODEL_FILE: source}
         target = target / (layer.extends or "")
-    try:
-        for path in copies:
-            if path.exists():
-                raise InputError("already exists; expected a new or empty folder", file=path)
-        for path, source in copies.items():
-            write_atomically(path, source.read_bytes())
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}", file=folder) from None
+    write_new_files({path: source.read_bytes() for path, source in copies.items()}, folder)
     return folder / MODEL_FILE

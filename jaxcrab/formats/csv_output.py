@@ -2,22 +2,11 @@
 
 import io
 import math
-import re
 from typing import Any
 
 import pandas as pd
 
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-
-
-def _guard_text(cell: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would take for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
-
-
-def _unguard_text(cell: Any) -> Any:
-    guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
-    return cell[1:] if guarded else cell
+from jaxcrab.formats.tables import guard_text, unguard_text
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:
@@ -25,7 +14,7 @@ def text_columns(table: pd.DataFrame) -> list[str]:
 
 
 def table_to_csv(table: pd.DataFrame) -> bytes:
-    text = {name: table[name].map(_guard_text) for name in text_columns(table)}
+    text = {name: table[name].map(guard_text) for name in text_columns(table)}
     flags = {
         name: table[name].map({True: "TRUE", False: "FALSE"})
         for name in table.select_dtypes(bool).columns
@@ -39,7 +28,7 @@ def table_from_csv(content: bytes, text: list[str]) -> pd.DataFrame:
     cells = pd.read_csv(io.BytesIO(content), dtype=str, na_filter=False)
     return pd.DataFrame(
         {
-            name: column.map(_unguard_text) if name in text else _typed(column.tolist())
+            name: column.map(unguard_text) if name in text else _typed(column.tolist())
             for name, column in cells.items()
         }
     )

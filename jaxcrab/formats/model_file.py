@@ -1,105 +1,46 @@
 """From a model's name or path to its validated specification."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
 
-from jaxcrab.formats import norton_tables
-from jaxcrab.formats.bundled import find_model
-from jaxcrab.formats.tables import Row, read_table
-from jaxcrab.formats.text import TextFile, read_text
-from jaxcrab.formats.toml_document import Document, read_document
-from jaxcrab.models.norton.settings import CompositionUse, NortonSettings
-from jaxcrab.models.norton.specification import CatchRow, CompositionSample, NortonSpecification
-
-RowT = TypeVar("RowT")
+from jaxcrab.errors import InputError, expected_one_of
+from jaxcrab.formats.bundled import GMACS_FILE, find_model
+from jaxcrab.formats.gmacs.folder import read_folder
+from jaxcrab.formats.gmacs.versions import parse_version
+from jaxcrab.formats.model_tables import ModelTables
+from jaxcrab.formats.norton_model import read_norton
+from jaxcrab.formats.seasonal_tables import read_seasonal
+from jaxcrab.formats.text import TextFile
+from jaxcrab.formats.toml_document import read_document
+from jaxcrab.models.norton.specification import NortonSpecification
+from jaxcrab.models.seasonal.specification import SeasonalSpecification
 
 
 @dataclass(frozen=True)
 class ModelFiles:
     """A specification and every file that went into it."""
 
-    specification: NortonSpecification
+    specification: NortonSpecification | SeasonalSpecification
     files: tuple[TextFile, ...]
 
 
-def read_model(name: str | Path) -> ModelFiles:
-    """Read and check a bundled model, a ``model.toml`` or its folder."""
-    document = read_document(find_model(name))
-    settings = document.validate(NortonSettings)
-    files = [layer.file for layer in document.layers]
-    notes = [note for file in files for note in file.notes]
-
-    def rows(table: str) -> list[Row]:
-        written = getattr(settings.data, table)
-        if written is None:
-            return []
-        path = table_path(document.source("data", table), written)
-        if not path.exists():
-            raise document.error(f"expected a table; {path} does not exist", "data", table)
-        files.append(read_text(path))
-        read = read_table(files[-1], norton_tables.COLUMNS[table])
-        notes.extend(read.notes)
-        return read.rows
-
-    def select(found: list[RowT], wanted: Callable[[RowT], bool], what: str) -> list[RowT]:
-        kept = [row for row in found if wanted(row)]
-        if len(kept) < len(found):
-            notes.append(f"Left out by the settings: {len(found) - len(kept)} {what}.")
-        return kept
-
-    catch = norton_tables.read_catch(rows("catch"), settings)
-    last = settings.last_year or catch[-1].year
-    _check_years(document, settings, catch, last)
-    surveys = norton_tables.read_surveys(rows("surveys"), settings, last)
-    cpue = norton_tables.read_cpue(rows("cpue"), settings, last)
-    samples = norton_tables.read_compositions(rows("compositions"), settings, last, surveys)
-    tags = norton_tables.read_tags(rows("tags"), settings)
-
-    def in_window(sample: CompositionSample) -> bool:
-        use = settings.compositions.get(sample.data_set, CompositionUse())
-        return (use.first_year or sample.year) <= sample.year <= (use.last_year or sample.year)
-
-    samples = select(samples, lambda row: row.year <= last, f"compositions after {last}")
-    windowed = ", ".join(sorted({sample.data_set for sample in samples if not in_window(sample)}))
-    longest = settings.tags.max_years_at_liberty or norton_tables.MAX_YEARS_AT_LIBERTY
-    specification = NortonSpecification(
-        settings,
-        catch=select(catch, lambda row: row.year <= last, f"years of catch after {last}"),
-        surveys=select(surveys, lambda row: row.year <= last, f"surveys after {last}"),
-        cpue=select(cpue, lambda row: row.year <= last, f"years of CPUE after {last}"),
-        compositions=select(samples, in_window, f"compositions of {windowed}"),
-        tags=select(
-            tags,
-            lambda row: row.years_at_liberty <= longest,
-            f"rows of tags at liberty beyond year {longest}",
-        ),
-        notes=tuple(notes),
-    )
-    if not specification.surveys and not specification.cpue:
-        raise document.error("expected surveys or CPUE, to give the stock a scale", "data")
-    return ModelFiles(specification, tuple(files))
-
-
-def table_path(model_file: TextFile, written: str) -> Path:
-    """Where a table is, given the file that names it. Windows separators work everywhere."""
-    return model_file.path.parent / written.replace("\\", "/")
-
-
-def _check_years(
-    document: Document, settings: NortonSettings, catch: list[CatchRow], last: int
-) -> None:
-    if last > catch[-1].year:
-        problem = f"expected {catch[-1].year} or earlier, where the catch table ends"
-        raise document.error(problem, "last_year")
-    if last - settings.first_year < settings.recruitment.recent_years:
-        problem = f"expected at most {last - settings.first_year}, the years before the last"
-        raise document.error(problem, "recruitment", "recent_years")
-    for key in ("bmsy_first_year", "bmsy_last_year"):
-        if (getattr(settings.advice, key) or 0) > last + 1:
-            raise document.error(f"expected {last + 1} or earlier", "advice", key)
-    fished = [row for row in catch if row.year <= last and row.subsistence_retained > 0]
-    if fished and all(row.subsistence_total is None for row in fished):
-        problem = "expected subsistence_total in at least one year, to estimate it for the others"
-        raise document.error(problem, "data", "catch")
+def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles:
+    """Read and check a bundled model, a ``model.toml`` or its folder, or a GMACS folder."""
+    path = find_model(name)
+    if path.name.lower() == GMACS_FILE:
+        specification, files = read_folder(
+            path, None if gmacs_version is None else parse_version(gmacs_version)
+        )
+        return ModelFiles(specification, tuple(files))
+    if gmacs_version is not None:
+        raise InputError("applies only to a GMACS folder", file=path, field="gmacs_version")
+    if path.suffix.lower() in (".dat", ".ctl", ".prj"):
+        raise InputError(
+            f"expected the folder that holds this file and its {GMACS_FILE}", file=path
+        )
+    document = read_document(path)
+    tables, kind = ModelTables(document), document.content.get("model", "norton")
+    if kind not in ("norton", "seasonal"):
+        raise document.error(expected_one_of(str(kind), ("norton", "seasonal")), "model")
+    read = read_seasonal(document, tables) if kind == "seasonal" else read_norton(document, tables)
+    return ModelFiles(read, tuple(tables.files))

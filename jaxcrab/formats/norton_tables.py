@@ -16,9 +16,8 @@ from jaxcrab.models.norton.specification import (
     SurveyRow,
     TagRow,
 )
-from jaxcrab.models.settings import LAST_POSSIBLE_YEAR
+from jaxcrab.models.settings import LAST_POSSIBLE_YEAR, MAX_YEARS_AT_LIBERTY
 
-MAX_YEARS_AT_LIBERTY = 20
 MAX_CV = 10  # a larger value is surely a percentage or a standard error
 
 COLUMNS = {
@@ -122,7 +121,8 @@ def _sample(
         counts[shell, size] = row.number("count", 0)
         if row.positive("sample_size") != sample_size:
             raise row.error(
-                "sample_size", f"expected {sample_size:g}, as on line {first.line} of this sample"
+                "sample_size",
+                f"expected {sample_size:g}, as on line {first.place.line} of this sample",
             )
     if not counts.any():
         raise first.error("count", f"expected some crab in {name} {year}; every count is 0")
@@ -143,7 +143,9 @@ def read_tags(rows: list[Row], settings: NortonSettings) -> list[TagRow]:
 
 def _claim(seen: dict[KeyT, Row], key: KeyT, row: Row, what: str) -> None:
     if key in seen:
-        raise row.error(what, f"the same as on line {seen[key].line}; expected each only once")
+        raise row.error(
+            what, f"the same as on line {seen[key].place.line}; expected each only once"
+        )
     seen[key] = row
 
 

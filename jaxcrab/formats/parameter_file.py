@@ -1,13 +1,15 @@
-"""Reading parameter values: the ``parameters`` table of a fit, or any table like it."""
+"""Reading parameter values: a fit's ``parameters`` table, one like it, or a ``gmacs.par``."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxcrab.errors import InputError
+from jaxcrab.formats.gmacs.par_file import NOT_CONVERGED, is_par_file, values_by_name
 from jaxcrab.formats.run_folder import TABLES
 from jaxcrab.formats.tables import read_table
 from jaxcrab.formats.text import TextFile, read_text
+from jaxcrab.models.description import ParLayout
 
 
 class ParameterFile(NamedTuple):
@@ -16,9 +18,18 @@ class ParameterFile(NamedTuple):
     from_failed_fit: bool
 
 
-def read_parameters(path: Path, limits: Mapping[str, tuple[float, float]]) -> ParameterFile:
+def read_parameters(
+    path: Path, limits: Mapping[str, tuple[float, float]], par_layout: ParLayout | None
+) -> ParameterFile:
     """One value, within its limits, for every parameter. A run folder stands for its table."""
     file = read_text(path / TABLES / "parameters.csv" if path.is_dir() else path)
+    if is_par_file(file):
+        if par_layout is None:
+            raise InputError(
+                "expected a table of name and estimate; only a model from GMACS files can read a gmacs.par",
+                file=file.path,
+            )
+        return ParameterFile(file, values_by_name(file, par_layout), NOT_CONVERGED in file.text)
     rows = read_table(file, ("name", "estimate"), optional=("fit_converged",)).rows
     values: dict[str, float] = {}
     for row in rows:

@@ -6,13 +6,14 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
-from jaxcrab.errors import InputError, expected_one_of
+from jaxcrab.errors import InputError, Place, expected_one_of
 from jaxcrab.formats.text import TextFile
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_ROWS = 30
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "."}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ \u202f'\u2019]\d{3})+([.,]\d+)?")
@@ -26,13 +27,12 @@ _GROUPED_BY = {
 class Row:
     """One row of a table. Its methods return a cell or raise an error that locates it."""
 
-    file: Path
-    line: int
+    place: Place
     cells: dict[str, str]
     decimal_mark: str | None  # None where the table gives no way to tell
 
     def error(self, column: str | None, problem: str) -> InputError:
-        return InputError(problem, file=self.file, line=self.line, field=column)
+        return self.place.error(column, problem)
 
     def is_missing(self, column: str) -> bool:
         return self.cells[column].casefold() in _MISSING
@@ -104,12 +104,22 @@ def read_table(file: TextFile, columns: Sequence[str], optional: Sequence[str] =
             )
     mark = _decimal_mark((c[p] for _, c in body for p in positions.values()), delimiter)
     rows = [
-        Row(file.path, line, {column: cells[p] for column, p in positions.items()}, mark)
+        Row(Place(file.path, line), {column: cells[p] for column, p in positions.items()}, mark)
         for line, cells in body
     ]
     unused = [name for p, name in enumerate(header) if name and p not in positions.values()]
     notes = [f"{file.path.name}: columns not used: {', '.join(unused)}."] if unused else []
     return Table(rows, file.notes + notes)
+
+
+def guard_text(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def unguard_text(cell: Any) -> Any:
+    guarded = isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell)
+    return cell[1:] if guarded else cell
 
 
 def _fold(name: str) -> str:

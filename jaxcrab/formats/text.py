@@ -60,6 +60,18 @@ def read_text(path: Path) -> TextFile:
     return TextFile(path, text, hashlib.sha256(content).hexdigest(), code_page_assumed)
 
 
+def find_file(folder: Path, name: str) -> Path | None:
+    """A file named as on Windows: with either separator, and in any case."""
+    path = folder / name.replace("\\", "/")
+    try:
+        if path.is_file():
+            return path
+        alike = (other for other in sorted(path.parent.iterdir()) if other.is_file())
+        return next((other for other in alike if other.name.lower() == path.name.lower()), None)
+    except (OSError, ValueError):
+        return None
+
+
 def _decode_unicode(content: bytes) -> str | None:
     unmarked = (
         "utf-16-be" if content[:1] == b"\0" else "utf-16-le" if b"\0" in content[:2] else "utf-8"

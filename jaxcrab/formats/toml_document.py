@@ -4,15 +4,12 @@ import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
-
-from jaxcrab.errors import InputError, expectation, unknown_version
-from jaxcrab.formats.bundled import default_name, find_model
+from jaxcrab.errors import InputError, key_name, unknown_version
+from jaxcrab.formats.bundled import GMACS_FILE, default_name, find_model
 from jaxcrab.formats.text import TextFile, read_text
-from jaxcrab.models.settings import SettingError
+from jaxcrab.formats.validation import Key, SettingsT, validated
 
 MODEL_FORMAT_VERSION = 1
 
@@ -22,9 +19,6 @@ _NOT_INHERITED = ("name", "published")
 _HEADER = re.compile(r"\s*(\[\[?)([^\]=]+)\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"""\s*((?:"[^"]*"|'[^']*'|[\w.\s-])+)=""")
 _KEY_PART = re.compile(r""""([^"]*)"|'([^']*)'|([\w-]+)""")
-
-Key = tuple[str | int, ...]
-SettingsT = TypeVar("SettingsT", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -51,14 +45,11 @@ class Document:
         return _error_at(self.source(*key), problem, key)
 
     def validate(self, schema: type[SettingsT]) -> SettingsT:
-        try:
-            return schema.model_validate(self.content)
-        except ValidationError as invalid:
-            # A misspelt key is both unknown and missing; the unknown one has a line to show.
-            errors = invalid.errors()
-            first = min(errors, key=lambda error: error["type"] != "extra_forbidden")
-            problem, key = _explain(first, errors)
-            raise self.error(problem, *_as_written(self.content, key)) from None
+        return validated(
+            schema,
+            self.content,
+            lambda problem, *key: self.error(problem, *_as_written(self.content, key)),
+        )
 
 
 def read_document(path: Path) -> Document:
@@ -69,6 +60,10 @@ def read_document(path: Path) -> Document:
             parent = find_model(child.extends, child.file.path.parent)
         except InputError as error:
             raise _error_at(child.file, str(error), ("extends",)) from None
+        if parent.name.lower() == GMACS_FILE:
+            raise _error_at(
+                child.file, "expected a model.toml; convert the GMACS folder first", ("extends",)
+            )
         if any(parent.samefile(layer.file.path) for layer in layers):
             raise _error_at(child.file, "these files extend each other in a circle", ("extends",))
         layers.append(_read_layer(parent))
@@ -109,7 +104,7 @@ def _merge(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = dict(base)
     for key, value in changes.items():
         old = base.get(key)
-        if value is False and key != "estimate" and key in base:
+        if value is False and key in base and not isinstance(old, bool):
             del merged[key]
         elif isinstance(value, dict) and isinstance(old, dict):
             same_form = value.get("form", old.get("form")) == old.get("form")
@@ -140,28 +135,8 @@ def _as_written(content: Any, key: Key) -> Key:
     return (key[0], *_as_written(_child(content, key[0]), key[1:]))
 
 
-def _explain(error: ErrorDetails, errors: list[ErrorDetails]) -> tuple[str, Key]:
-    key, cause = error["loc"], error.get("ctx", {}).get("error")
-    if isinstance(cause, SettingError):
-        return str(cause), (*key, *cause.key)
-    if error["type"] == "missing":
-        return "missing; this setting is required", key
-    if error["type"] == "extra_forbidden":
-        missing = [
-            str(other["loc"][-1])
-            for other in errors
-            if other["type"] == "missing" and other["loc"][:-1] == key[:-1]
-        ]
-        hint = f"; this table lacks {', '.join(missing)}" if missing else ""
-        return f"not a supported setting{hint}", key
-    if error["type"] in ("model_type", "dict_type"):
-        return f"expected a table; found {error['input']!r}", key
-    return expectation(error), key
-
-
 def _error_at(file: TextFile, problem: str, key: Key) -> InputError:
-    field = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-    return InputError(problem, file=file.path, line=_line_of(file.text, key), field=field[1:])
+    return InputError(problem, file=file.path, line=_line_of(file.text, key), field=key_name(key))
 
 
 def _line_of(text: str, key: Key) -> int | None:

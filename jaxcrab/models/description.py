@@ -5,6 +5,25 @@ from dataclasses import dataclass
 from jaxcrab.models.settings import HarvestStrategy, Published
 
 
+@dataclass(frozen=True)
+class ParLayout:
+    """The order of a ``gmacs.par``.
+
+    Attributes:
+        groups: The label of each group of values, and how many it holds.
+        values: Every value as it was read, for those that are not parameters of the model.
+        names: The model's name for the others, by position.
+        centred: Positions whose mean GMACS subtracts.
+        structural: Positions of values that shape the model, which another file cannot change.
+    """
+
+    groups: tuple[tuple[str, int], ...]
+    values: tuple[float, ...]
+    names: dict[int, str]
+    centred: range
+    structural: tuple[int, ...]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Description:
     """Labels and reporting settings. None of them enters a compiled program.
@@ -20,6 +39,9 @@ class Description:
         harvest_strategy: The state's rule. It needs the reference points
             ``current_legal_biomass`` and ``abc_retained``.
         published: Results to show beside the model's own.
+        starts_are_estimates: The starting values are an earlier fit's, so a fit stays near them.
+        gmacs_version: The version whose advice ``Model.as_gmacs`` leads to.
+        par_layout: For a model read from a GMACS folder, the order of its ``gmacs.par``.
     """
 
     name: str
@@ -31,6 +53,9 @@ class Description:
     inputs: tuple[tuple[str, str], ...] = ()
     harvest_strategy: HarvestStrategy | None = None
     published: Published | None = None
+    starts_are_estimates: bool = False
+    gmacs_version: str | None = None
+    par_layout: ParLayout | None = None
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

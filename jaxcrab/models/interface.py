@@ -12,6 +12,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
 
+# A reference point named this, then a fleet, is that fleet's part of the OFL.
+FLEET_OFL = "ofl_of_"
+
 
 class Model(eqx.Module):
     """An assessment model with its data.
@@ -71,6 +74,10 @@ class Model(eqx.Module):
         Raises:
             InputError: If too few years would remain.
         """
+
+    def as_gmacs(self) -> list[tuple[str, Self]]:
+        """Steps from this model to one whose advice is what GMACS prints, each with its cause."""
+        return []
 
     def objective(self, values: Values) -> Float[Array, ""]:
         """What a fit minimises. The posterior density is exp(-objective) within the bounds."""

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from jaxcrab.core.parameters import Block, Parameter
+from jaxcrab.core.parameters import Block, Parameter, Prior
 from jaxcrab.models.settings import ParameterSetting
 
 
@@ -15,9 +15,10 @@ class Layout:
     def __init__(self) -> None:
         self.rows: list[Parameter] = []
         self.informed_from: list[float] = []
+        self.par_names: dict[int, str] = {}  # by position in a gmacs.par
 
     def scalar(self, name: str, setting: ParameterSetting, informed_from: float = -inf) -> Block:
-        self._add(name, setting, setting.start[0], informed_from)
+        self._add(name, setting, 0, informed_from)
         return Block(len(self.rows) - 1, 1)
 
     def vector(
@@ -30,16 +31,24 @@ class Layout:
         """One parameter for each label. Without labels the setting is not needed."""
         block = Block(len(self.rows), len(labels))
         if setting and labels:
-            starts = np.broadcast_to(setting.start, len(labels))
             informed = np.broadcast_to(informed_from, len(labels))
-            for label, start, year in zip(labels, starts, informed, strict=True):
-                self._add(f"{name}[{label}]", setting, start, year)
+            for element, (label, year) in enumerate(zip(labels, informed, strict=True)):
+                self._add(f"{name}[{label}]", setting, element, year)
         return block
 
-    def _add(self, name: str, setting: ParameterSetting, start: float, informed: float) -> None:
+    def since(self, first: int) -> Block:
+        """The rows added since there were ``first``."""
+        return Block(first, len(self.rows) - first)
+
+    def _add(self, name: str, setting: ParameterSetting, element: int, informed: float) -> None:
+        start = setting.start[element if len(setting.start) > 1 else 0]
         lower, upper = setting.extremes() if setting.estimate else (-inf, inf)
-        prior = (
-            (setting.prior.form, setting.prior.mean, setting.prior.sd) if setting.prior else None
-        )
+        prior = None
+        if stated := setting.prior:
+            prior = Prior(stated.form, *stated.numbers)._replace(
+                of_exponential=stated.of_exponential
+            )
         self.rows.append(Parameter(name, start, lower, upper, setting.estimate, prior))
         self.informed_from.append(informed)
+        if setting.par_position is not None:
+            self.par_names[setting.par_position + element] = name

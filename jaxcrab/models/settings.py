@@ -1,11 +1,15 @@
 """Settings that every kind of model shares. Validated without importing JAX."""
 
+from collections.abc import Collection
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR = 1800, 2800
+MAX_SIZE_CLASSES, MAX_YEARS_AT_LIBERTY = 100, 20
+
+PAR_POSITION = "position in gmacs.par"
 
 Year = Annotated[int, Field(ge=FIRST_POSSIBLE_YEAR, le=LAST_POSSIBLE_YEAR)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -40,12 +44,44 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+_PRIOR_KEYS = {
+    "uniform": (),
+    "normal": ("mean", "sd"),
+    "lognormal": ("mean", "sd"),
+    "beta": ("alpha", "beta"),
+    "gamma": ("shape", "rate"),
+}
+
+
+def require_keys(given: Collection[str], needed: Collection[str], form: str, *key: str) -> None:
+    """Refuse a missing key, and one that means nothing to this form."""
+    for name in sorted(set(needed) - set(given)):
+        raise SettingError(f"missing; the form {form!r} needs it", *key, name)
+    for name in sorted(set(given) - set(needed)):
+        raise SettingError(f"not a setting of the form {form!r}", *key, name)
+
+
 class Prior(Settings):
     """A prior density. For ``lognormal``, ``mean`` and ``sd`` are those of the logarithm."""
 
-    form: Literal["normal", "lognormal"]
-    mean: float
-    sd: Positive
+    form: Literal["uniform", "normal", "lognormal", "beta", "gamma"]
+    mean: float | None = None
+    sd: Positive | None = None
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    shape: Positive | None = None
+    rate: Positive | None = None
+    of_exponential: bool = False
+
+    @model_validator(mode="after")
+    def _keys_suit_form(self) -> Self:
+        given = self.model_fields_set - {"form", "of_exponential"}
+        require_keys(given, _PRIOR_KEYS[self.form], self.form)
+        return self
+
+    @property
+    def numbers(self) -> list[float]:
+        return [getattr(self, key) for key in _PRIOR_KEYS[self.form]]
 
 
 class ParameterSetting(Settings):
@@ -56,11 +92,13 @@ class ParameterSetting(Settings):
     upper: float | None = None
     estimate: bool = True
     prior: Prior | None = None
+    # Where the first value stands in a gmacs.par. Only the reader of GMACS folders sets it.
+    par_position: int | None = Field(default=None, exclude=True, alias=PAR_POSITION)
 
     @model_validator(mode="before")
     @classmethod
     def _bare_values_are_fixed(cls, value: Any) -> Any:
-        return value if isinstance(value, dict | cls) else {"start": value, "estimate": False}
+        return value if isinstance(value, dict | Settings) else {"start": value, "estimate": False}
 
     @model_validator(mode="after")
     def _start_within_bounds(self) -> Self:
@@ -76,8 +114,9 @@ class ParameterSetting(Settings):
                     f"expected a value from {self.lower:g} to {self.upper:g}; found {start:g}",
                     "start",
                 )
-        if self.prior and self.prior.form == "lognormal" and self.lower <= 0:
-            raise SettingError("expected a positive bound under a lognormal prior", "lower")
+        positive = self.prior and self.prior.form in ("lognormal", "gamma")
+        if self.prior and positive and not self.prior.of_exponential and min(self.start) <= 0:
+            raise SettingError(f"expected a value above 0 under a {self.prior.form} prior", "start")
         return self
 
     def require_length(self, length: int, *key: str | int) -> None:
@@ -121,6 +160,21 @@ PositiveScalar = Annotated[Scalar, AfterValidator(_positive)]
 NonNegativeScalar = Annotated[Scalar, AfterValidator(_non_negative)]
 NonNegativeVector = Annotated[ParameterSetting, AfterValidator(_non_negative)]
 Proportions = Annotated[ParameterSetting, AfterValidator(_proportion)]
+
+
+class ControlRule(Settings):
+    """The Council's sloped rule, and the buffer between the OFL and the ABC."""
+
+    gamma: Positive
+    alpha: float = Field(ge=0, lt=1)
+    beta: float = Field(ge=0, lt=1)
+    buffer: float = Field(ge=0, lt=1)
+
+    @model_validator(mode="after")
+    def _alpha_below_beta(self) -> Self:
+        if self.alpha > self.beta:
+            raise SettingError(f"expected at most beta ({self.beta:g})", "alpha")
+        return self
 
 
 class HarvestStrategy(Settings):

@@ -199,7 +199,7 @@ class _Builder:
             informed = min((row.year for row in rows if row.survey == name), default=inf)
             self.layout.scalar(f"trawl.catchability.{name}", setting, informed)
         return Surveys(
-            catchability=Block(first, len(names)),
+            catchability=self.layout.since(first),
             series=np.array([names.index(row.survey) for row in rows], dtype=int),
             year=self.year_index(rows),
             observed=_floats([row.abundance for row in rows]),

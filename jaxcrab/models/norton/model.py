@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.likelihoods import IndexFit
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.errors import InputError
 from jaxcrab.models.description import Description
@@ -18,7 +19,7 @@ from jaxcrab.models.interface import Model
 from jaxcrab.models.norton import tables
 from jaxcrab.models.norton.curves import ClassCurve, Curve
 from jaxcrab.models.norton.dynamics import Catch, Population, Rates, YearInputs, project
-from jaxcrab.models.norton.observations import Compositions, Cpue, IndexFit, Surveys, Tags
+from jaxcrab.models.norton.observations import Compositions, Cpue, Surveys, Tags
 from jaxcrab.models.norton.processes import (
     Fishery,
     Growth,
@@ -132,7 +133,7 @@ class NortonModel(Model):
         if smoothed:
             penalties = [curve.penalty(values, self.sizes.midpoints) for curve in smoothed]
             components["smoothing"] = jnp.stack(penalties).sum()
-        if self.parameters.prior_positions:
+        if self.parameters.priors:
             components["priors"] = self.parameters.negative_log_prior(values)
         return components
 

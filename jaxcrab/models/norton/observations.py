@@ -4,7 +4,7 @@
 """
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -12,16 +12,18 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.growth import molt_and_grow
-from jaxcrab.core.likelihoods import log_variance, multinomial, normal_kernel, normalise
+from jaxcrab.core.growth import yearly_transition
+from jaxcrab.core.likelihoods import (
+    IndexFit,
+    log_variance,
+    lognormal_draw,
+    multinomial,
+    normal_kernel,
+    normalise,
+)
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.norton.dynamics import Population, Rates
 from jaxcrab.models.norton.settings import POT_DATA_SETS
-
-
-class IndexFit(NamedTuple):
-    predicted: Float[Array, " row"]
-    variance: Float[Array, " row"]  # of the logarithm
 
 
 class Index(eqx.Module):
@@ -35,8 +37,7 @@ class Index(eqx.Module):
     weight: Float[Leaf, " row"]
 
     def simulate(self, fit: IndexFit, key: PRNGKeyArray) -> Self:
-        error = jnp.sqrt(fit.variance) * jax.random.normal(key, fit.predicted.shape)
-        return replace(self, observed=fit.predicted * jnp.exp(error))
+        return replace(self, observed=lognormal_draw(*fit, key))
 
     def misfit(self, fit: IndexFit, kappa: Float[Leaf, ""] | float) -> Float[Array, " row"]:
         residual = jnp.log((self.observed + kappa) / (fit.predicted + kappa))
@@ -146,12 +147,6 @@ class Tags(Proportions):
 
     def predict(self, rates: Rates) -> Float[Array, "row size"]:
         """Tagged crab molt and grow each year, and return through summer pots (equation 12)."""
-        one_of_each = jnp.eye(len(rates.molt_probability))
-        one_year = jax.vmap(molt_and_grow, in_axes=(0, None, None))(
-            one_of_each, rates.molt_probability, rates.growth
-        ).sum(axis=1)
-        transitions = [one_year]
-        while len(transitions) < self.longest_liberty:
-            transitions.append(transitions[-1] @ one_year)
-        at_liberty = jnp.stack(transitions)[self.years_at_liberty - 1, self.release_class]
+        transitions = yearly_transition(rates.molt_probability, rates.growth, self.longest_liberty)
+        at_liberty = transitions[self.years_at_liberty - 1, self.release_class]
         return normalise(at_liberty * rates.summer_selectivity)

@@ -7,6 +7,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from jaxcrab.errors import expected_one_of
 from jaxcrab.models.settings import (
+    MAX_SIZE_CLASSES,
+    ControlRule,
     HarvestStrategy,
     NonNegative,
     NonNegativeScalar,
@@ -23,9 +25,8 @@ from jaxcrab.models.settings import (
     Year,
     as_list,
     require_increasing,
+    require_keys,
 )
-
-MAX_SIZE_CLASSES = 100
 
 # Compositions other than the trawl surveys', which go by their survey's name.
 POT_DATA_SETS = (
@@ -63,10 +64,7 @@ class Curve(Settings):
     def _keys_suit_form(self) -> Self:
         needed, optional = _CURVE_KEYS[self.form]
         given = self.model_fields_set - {"form", "first_year"}
-        for key in sorted(needed - given):
-            raise SettingError(f"missing; the form {self.form!r} needs it", key)
-        for key in sorted(given - needed - optional):
-            raise SettingError(f"not a setting of the form {self.form!r}", key)
+        require_keys(given - optional, needed, self.form)
         if self.smoothing and self.values and min(self.values.extremes()) <= 0:
             raise SettingError("expected values and bounds above 0 under smoothing", "values")
         return self
@@ -186,21 +184,15 @@ class Likelihood(Settings):
     kappa: float = Field(gt=0, lt=0.1)
 
 
-class Advice(Settings):
+class Advice(ControlRule):
     bmsy_first_year: Year
     bmsy_last_year: Year | None = None
-    gamma: Positive
-    alpha: float = Field(ge=0, lt=1)
-    beta: float = Field(ge=0, lt=1)
     fmsy: Literal["base", "by_class"]
     winter_share: Share
     ofl: Literal["total", "retained"]
-    buffer: float = Field(ge=0, lt=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.alpha > self.beta:
-            raise SettingError(f"expected at most beta ({self.beta:g})", "alpha")
         if self.bmsy_last_year and self.bmsy_last_year < self.bmsy_first_year:
             raise SettingError(f"expected {self.bmsy_first_year} or later", "bmsy_last_year")
         return self

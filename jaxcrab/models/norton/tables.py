@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from jaxcrab.models.long_table import long_table
 from jaxcrab.models.norton.specification import SHELLS
 
 if TYPE_CHECKING:
@@ -24,8 +25,8 @@ def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
         "compositions": _compositions(model, fitted),
         "tags": _tags(model, fitted),
         "curves": _curves(model, fitted),
-        "growth": _long(from_size=size[:, None], to_size=size, probability=fitted["growth"]),
-        "numbers": _long(
+        "growth": long_table(from_size=size[:, None], to_size=size, probability=fitted["growth"]),
+        "numbers": long_table(
             year=winters[:, None, None],
             group=_GROUPS[:, None],
             size=size,
@@ -37,18 +38,12 @@ def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
 _GROUPS = np.array([f"{shell} shell" for shell in SHELLS])
 
 
-def _long(keep: Any = True, **columns: Any) -> pd.DataFrame:
-    """One row for each element of the columns broadcast against each other."""
-    kept, *arrays = np.broadcast_arrays(keep, *columns.values())
-    return pd.DataFrame({name: array[kept] for name, array in zip(columns, arrays, strict=True)})
-
-
 def _catch(model: NortonModel) -> pd.DataFrame:
     fleets = ["winter_commercial", "subsistence_retained", "subsistence_discarded"]
     fleets.append("summer_commercial")
     years = np.array(model.years()["recruitment"])
     caught = np.array([getattr(model.catch, fleet)[: len(years)] for fleet in fleets])
-    return _long(
+    return long_table(
         data_set=np.array(fleets)[:, None],
         year=years,
         unit=model.description.number_unit,
@@ -59,7 +54,7 @@ def _catch(model: NortonModel) -> pd.DataFrame:
 def _indices(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     surveys = np.array(model.surveys.names, dtype=str)[model.surveys.series]
     frames = [
-        _long(
+        long_table(
             index.weight > 0,
             data_set=names,
             year=model.first_year + index.year,
@@ -80,7 +75,7 @@ def _indices(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
 def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     samples = model.compositions
     shape = (len(samples.year), len(SHELLS), len(model.sizes.midpoints))
-    return _long(
+    return long_table(
         samples.weight[:, None, None] > 0,
         data_set=np.array(samples.names, dtype=str)[samples.series, None, None],
         year=model.first_year + samples.year[:, None, None],
@@ -94,7 +89,7 @@ def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
 
 def _tags(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     tags, size = model.tags, model.sizes.midpoints
-    return _long(
+    return long_table(
         tags.weight[:, None] > 0,
         years_at_liberty=tags.years_at_liberty[:, None],
         release_size=size[tags.release_class, None],
@@ -123,7 +118,7 @@ def _curves(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     curves["molt_probability", "males"] = fitted["molt_probability"]
     curves["natural_mortality", "males"] = fitted["natural_mortality"]
     labels = np.array(list(curves))
-    return _long(
+    return long_table(
         process=labels[:, :1],
         curve=labels[:, 1:],
         size=model.sizes.midpoints,

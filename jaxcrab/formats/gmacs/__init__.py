@@ -1,0 +1,1 @@
+"""Reading a GMACS folder into the specification of a seasonal model."""

@@ -1,0 +1,214 @@
+"""GMACS's control file: its sections in order, and those that say how the data are fitted."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from jaxcrab.formats.gmacs.control_fleets import log_start, read_curves, read_fishing
+from jaxcrab.formats.gmacs.control_rows import CHANGES, SHORT_ROW, WALKS, Rows, Style
+from jaxcrab.formats.gmacs.control_stock import read_stock
+from jaxcrab.formats.gmacs.data_file import numbered
+from jaxcrab.formats.gmacs.stated import Stated, unused_name
+from jaxcrab.formats.gmacs.tokens import Record
+from jaxcrab.models.seasonal.settings import MAX_SERIES
+from jaxcrab.models.seasonal.specification import ALL, CompositionRow, IndexRow
+
+_CHANGES = tuple(column for column in CHANGES if column != "block form")
+_CATCHABILITY = Style("survey_q", SHORT_ROW, "natural", WALKS)
+_LIKELIHOODS = {
+    0: "none",
+    1: "multinomial",
+    2: "robust",
+    5: "dirichlet",
+    6: "dirichlet_multinomial",
+}
+_COMPOSITION_ROWS = (
+    "likelihood",
+    "tail compression",
+    "tail threshold",
+    "aggregator",
+    "catch or survey",
+    "sample size multiplier",
+    "weight",
+    "catchability",
+)
+_PENALTIES = {
+    "recruitment_differences": 6,
+    "sex_ratio": 7,
+    "selectivity_differences": 9,
+    "initial_differences": 10,
+    "deviations": 13,
+}
+
+
+@dataclass(frozen=True)
+class ControlFile:
+    rows: Rows
+    settings: dict[str, Any]
+    equilibrium_years: int
+    indices: list[IndexRow]
+    compositions: list[CompositionRow]
+
+
+def read_control(rows: Rows) -> ControlFile:
+    tokens = rows.tokens
+    settings, equilibrium_years = read_stock(rows)
+    fleets = settings["fleets"] = read_curves(rows)
+    settings["indices"], indices = _read_indices(rows)
+    fishing = read_fishing(rows, fleets)
+    settings["compositions"], compositions = _read_compositions(rows, list(settings["indices"]))
+    weight = tokens.one("tag weight")
+    settings["tags"] = Stated(weight, weight=weight.number(0, 0))
+    weights = tokens.row("catch weights", list(rows.data.catch))
+    settings["catch"] = {
+        name: Stated(weights, weight=weights.number(name, 0)) for name in rows.data.catch
+    }
+    settings["penalties"] = _read_penalties(rows, fleets, fishing)
+    tokens.end("end of the control file")
+    if not rows.order.count("par_devs"):
+        rows.order.add("par_devs", Stated(weight, start=0.0, estimate=False))
+    return ControlFile(rows, settings, equilibrium_years, indices, compositions)
+
+
+def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
+    tokens, data = rows.tokens, rows.data
+    series: dict[str, Stated] = {}
+    for number, retained in enumerate(data.index_is_retained, start=1):
+        first = next((row for row in data.indices if row.series == str(number)), None)
+        name = _name(rows, [first], "sex", "maturity") if first else f"index_{number}"
+        series[unused_name(name, series)] = Stated(data.seasons.place, retained=retained)
+    names = numbered(series)
+    mirrors: dict[int, str | None] = {0: None, **names}
+    controls = [
+        tokens.row(f"q controls of {name}", ("analytic", "lambda", "weight", "mirror", *_CHANGES))
+        for name in series
+    ]
+    for (name, index), row in zip(series.items(), controls, strict=True):
+        row.code("analytic", {0: None}, {1: "an analytic q"})
+        index.place = row.place
+        index.update(precision=row.positive("lambda"), weight=row.number("weight", 0))
+        if mirror := row.code("mirror", mirrors):
+            index["catchability_as"] = mirror
+        else:
+            index["catchability"] = rows.read(_CATCHABILITY.group, f"q of {name}")
+            rows.add_changes(index["catchability"], row, _CATCHABILITY, f"q of {name}")
+    controls = [
+        tokens.row(f"added CV controls of {name}", ("mirror", *_CHANGES)) for name in series
+    ]
+    for (name, index), row in zip(series.items(), controls, strict=True):
+        if mirror := row.code("mirror", mirrors):
+            index["extra_cv_as"] = mirror
+            continue
+        for column in ("blocks", "link", "deviations"):
+            if row.integer(column):
+                raise row.refuse(column, "an added CV that changes over the years")
+        own = tokens.row(f"added CV of {name}", SHORT_ROW)
+        if rows.is_estimated(own) and own.integer("prior"):
+            raise own.refuse(
+                "prior", "a prior on an added CV, which GMACS applies to another value"
+            )
+        index["log_extra_cv"] = rows.parameter("log_add_cv", own, "log")
+    named = [
+        row._replace(series=names[int(row.series)], extra_cv_of=names[int(row.extra_cv_of)])
+        for row in data.indices
+    ]
+    return series, named
+
+
+def _name(rows: Rows, firsts: list[Any], *fields: str) -> str:
+    """A fleet's name, with whatever sets these blocks apart from others and not from each other."""
+    words = [firsts[0].fleet]
+    for field in fields:
+        value, *others = {getattr(row, field) for row in firsts}
+        is_plain = value == ALL or (field == "sex" and len(rows.size.sexes) == 1)
+        words += [value] * (not others and not is_plain)
+    return "_".join(words)
+
+
+def _read_compositions(
+    rows: Rows, indices: list[str]
+) -> tuple[dict[str, Stated], list[CompositionRow]]:
+    blocks, is_old = rows.data.compositions, rows.layout.composition_rows == 6
+    columns = [f"block {number + 1}" for number in range(len(blocks))]
+    absent = ("tail threshold", "catchability") * is_old
+    options = {
+        key: rows.tokens.row(f"composition {key}", columns)
+        for key in _COMPOSITION_ROWS
+        if key not in absent
+    }
+    members: dict[int, list[int]] = {}
+    for block in range(len(blocks)):
+        group = members.setdefault(options["aggregator"].integer(block, 1, MAX_SERIES), [])
+        if group and group[-1] != block - 1:
+            raise options["aggregator"].refuse(block, "joining blocks that are not neighbours")
+        group.append(block)
+    dispersions = [
+        rows.read("log_vn", f"sample size multiplier {n + 1}", "all_logged")
+        for n in range(max(members, default=0))
+    ]
+    series: dict[str, Stated] = {}
+    named = []
+    for number, group in members.items():
+        likelihoods = [
+            options["likelihood"].code(block, _LIKELIHOODS, {7: "this likelihood"})
+            for block in group
+        ]
+        if len(set(likelihoods)) > 1:
+            raise options["likelihood"].error(
+                group[-1], "expected the same as the blocks that it joins"
+            )
+        firsts = [row for block in group for row in blocks[block][:1]]
+        name = unused_name(
+            _name(rows, firsts, "sex", "maturity", "shell", "type") if firsts else "empty", series
+        )
+        series[name] = Stated(
+            options["likelihood"],
+            likelihood=likelihoods[0],
+            parts=[_part(options, block, indices) for block in group],
+            sample_size_multiplier=options["sample size multiplier"].positive(group[-1]),
+            weight=options["weight"].number(group[-1], 0),
+            log_dispersion=dispersions[number - 1],
+        )
+        for part, block in enumerate(group, start=1):
+            named += [row._replace(series=name, part=part) for row in blocks[block]]
+    return series, named
+
+
+def _part(options: dict[str, Record], block: int, indices: list[str]) -> Stated:
+    kinds, refused = (
+        options["catch or survey"],
+        dict.fromkeys((-1, -2), "parts not scaled by sample size"),
+    )
+    part = Stated(kinds, from_catch=kinds.code(block, {1: True, 2: False}, refused))
+    if options["tail compression"].flag(block):
+        if "tail threshold" not in options:
+            raise options["tail compression"].refuse(block, "tail compression in GMACS 2.20.14")
+        part["tail"] = options["tail threshold"].number(block, 0, 0.49)
+    if "catchability" in options and options["catchability"].integer(block) > 0:
+        part["catchability_of"] = options["catchability"].code(block, numbered(indices))
+    return part
+
+
+def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Record]) -> Stated:
+    columns = ("male mean", "female mean", "male squares", "female squares")
+    by_fleet = [rows.tokens.row(f"F deviation weights of {name}", columns) for name in fleets]
+    record = rows.tokens.vector("penalty weights", 13)
+    weights = numbered(record.numbers(0))
+    fishers = {row.fleet for block in rows.data.catch.values() for row in block}
+    for (name, fleet), own in zip(fleets.items(), by_fleet, strict=True):
+        for sex in rows.size.sexes:
+            mean = weights[1] * own.number(f"{sex} mean", 0)
+            squares = weights[11 if sex == "male" else 12] * own.number(f"{sex} squares", 0)
+            fleet[sex]["fishing"].update(mean_penalty=mean, square_penalty=squares)
+            if name not in fishers and not mean and not squares:
+                del fleet[sex]["fishing"]
+        if weights[2] and name in fishers:
+            row = fishing[name]
+            targets = {
+                f"log_{sex}": log_start(row, sex)
+                for sex in rows.size.sexes
+                if sex == "female" or row.number("male start")
+            }
+            fleet["mean_f_penalty"] = Stated(
+                row, weight=weights[2], sd=row.positive("late sd"), **targets
+            )
+    return Stated(record, **{key: weights[number] for key, number in _PENALTIES.items()})

@@ -1,0 +1,191 @@
+"""The control file's selectivity, retention and fishing mortality."""
+
+import math
+from typing import NamedTuple
+
+from jaxcrab.formats.gmacs.control_rows import BLOCK_ROW, Rows, Style
+from jaxcrab.formats.gmacs.data_file import numbered
+from jaxcrab.formats.gmacs.stated import Stated
+from jaxcrab.formats.gmacs.tokens import Record
+from jaxcrab.models.seasonal.process_settings import CURVE_PARAMETERS
+from jaxcrab.models.seasonal.specification import fished_seasons
+
+_FORMS = {
+    0: "by_class",
+    1: "by_class",
+    2: "logistic",
+    3: "logistic_95",
+    4: "double_normal",
+    8: "falling_logistic",
+    9: "spline",
+    10: "anchored_logistic",
+    11: "table",
+    12: "spline",
+    13: "stacked_logistic",
+    14: "ascending_normal",
+}
+_CURVES = Style(
+    "S_pars_est", BLOCK_ROW, "log", {1: ("multiply_exp", False), 2: ("add", False)}, True
+)
+
+_FISHING = (
+    "male start",
+    "female start",
+    "early sd",
+    "late sd",
+    "phase",
+    "female phase",
+    *(f"{name} {end}" for name in ("level", "deviation", "female") for end in ("lower", "upper")),
+)
+_FEMALE_DEVIATION_BOUND, _TRACE = 10.0, 1e-14
+
+
+class _Options(NamedTuple):
+    """The rows of options for one kind of curve, each with a column for every fleet."""
+
+    by_sex: Record
+    types: dict[str, Record]
+    extra: dict[str, Record]
+    maximum: dict[str, Record]  # selectivity: 1 in the last class. Retention: it is estimated.
+
+
+def read_curves(rows: Rows) -> dict[str, Stated]:
+    """Each fleet's settings, with its selectivity and retention."""
+    size, tokens = rows.size, rows.tokens
+
+    def by_sex(what: str) -> dict[str, Record]:
+        return {sex: tokens.row(f"{sex} {what}", size.fleets) for sex in size.sexes}
+
+    first_rows = tokens.row("selectivity by sex", size.fleets), by_sex("selectivity type")
+    within = tokens.row("selectivity within another fleet's", size.fleets)
+    selectivity = _Options(
+        *first_rows, by_sex("extra selectivity values"), by_sex("selectivity maximum at 1")
+    )
+    one_at = by_sex("class with selectivity 1")
+    first_rows = tokens.row("retention by sex", size.fleets), by_sex("retention type")
+    lands = by_sex("retention flag")
+    retention = _Options(
+        *first_rows, by_sex("extra retention values"), by_sex("estimate maximum retention")
+    )
+
+    fleets = {
+        name: Stated(within, within=within.code(name, {0: None, **numbered(size.fleets)}))
+        for name in size.fleets
+    }
+    for name, fleet in fleets.items():
+        fleet.update({sex: Stated(lands[sex], lands=lands[sex].flag(name)) for sex in size.sexes})
+    curves = []
+    for kind, options in {"selectivity": selectivity, "retention": retention}.items():
+        for sex in size.sexes:
+            for name, fleet in fleets.items():
+                curve = fleet[sex][kind] = _read_curve(rows, options, kind, sex, name)
+                curves.append((f"{name} {sex} {kind}", curve))
+                if kind == "selectivity" and curve.keys() & {"parameters", "log_values"}:
+                    own = one_at[sex].integer(name, 0, size.classes)
+                    if one := size.classes if options.maximum[sex].flag(name) else own:
+                        curve["one_at_class"] = one
+    for what, curve in curves:
+        if curve["form"] == "table":
+            years = range(size.first_year, size.last_data_year + 2)
+            table = tokens.table(what, len(years), (), size.classes)
+            clipped = ([min(max(value, 0.0), 1.0) for value in row.values] for row in table)
+            curve["values"] = dict(zip(years, clipped, strict=True))
+    return fleets
+
+
+def _read_curve(rows: Rows, options: _Options, kind: str, sex: str, fleet: str) -> Stated:
+    size, types, what = rows.size, options.types[sex], f"{fleet} {sex} {kind}"
+    flat = ("zero", "one") if rows.layout.controls > 17 else ("one", "zero")
+    mirrors = dict.fromkeys(range(-len(size.fleets), 0), "mirror")
+    form = types.code(
+        fleet, _FORMS | numbered(flat, 5) | mirrors, {7: "the four-parameter double normal"}
+    )
+    code, is_own = types.integer(fleet), sex == "male" or options.by_sex.flag(fleet)
+    has_maximum = is_own and kind == "retention" and options.maximum[sex].flag(fleet)
+    if form in ("one", "zero", "mirror", "table"):
+        rows.long_rows(_CURVES, what, has_maximum)
+        if -code > size.fleets.index(fleet) + 1:
+            rows.notes.append(
+                f"{what} mirrors a later fleet, which GMACS leaves at 1 in most years."
+            )
+        return Stated(types, form=form, fleet=size.fleets[-code - 1] if code < 0 else None)
+    if not is_own:
+        return Stated(types, form="as_male")
+    keys = CURVE_PARAMETERS.get(form, ())
+    if has_maximum and len(keys) != 2:
+        raise options.maximum[sex].refuse(fleet, "a maximum on a curve without two parameters")
+    extra = (
+        options.extra[sex].integer(fleet, code != 8, size.classes) if code in (1, 8, 9, 12) else 0
+    )
+    knots, values = extra * (form == "spline"), extra if code else size.classes
+    read = rows.long_rows(_CURVES, what, len(keys) + knots + values + has_maximum)
+    curve = Stated(types, form=form, log_maximum=read.pop() if has_maximum else None)
+    if keys:
+        curve["parameters"] = dict(zip(keys, read, strict=False))
+    if values:
+        curve["log_values"] = read[-values:]
+    if knots:
+        for knot in read[:knots]:
+            if knot.keys() != {"start", "estimate"}:
+                raise knot.place.error(
+                    what, "not supported: spline knots that are estimated or change"
+                )
+        rows.order.structural += read[:knots]
+        curve.update(knots=read[:knots], flat_ends=code == 12)
+    return curve
+
+
+def settle_knots(fleets: dict[str, Stated]) -> None:
+    """Turn the parameters that place a spline's knots into sizes, once any pin has set them."""
+    gears = (fleet[sex] for fleet in fleets.values() for sex in ("male", "female") if sex in fleet)
+    for curve in (gear[kind] for gear in gears for kind in ("selectivity", "retention")):
+        if "knots" in curve:
+            curve["knots"] = [math.exp(min(knot["start"], 20)) for knot in curve["knots"]]
+
+
+def read_fishing(rows: Rows, fleets: dict[str, Stated]) -> dict[str, Record]:
+    """Add each fleet's capture rates, and return its row, on which a penalty also draws."""
+    size, table = rows.size, {}
+    catch = [row for block in rows.data.catch.values() for row in block]
+    years = range(size.first_year, size.last_year + 1)
+    for name, fleet in fleets.items():
+        row = table[name] = rows.tokens.row(f"F controls of {name}", _FISHING)
+        male, female = (len(fished_seasons(catch, years, name, sex)) for sex in ("male", "female"))
+        free, female_free = (
+            rows.is_estimated(row, phase) and male > 0 for phase in ("phase", "female phase")
+        )
+        bounds = {
+            key: (row.number(f"{key} lower"), row.number(f"{key} upper"))
+            for key in ("level", "deviation", "female")
+        }
+        fishing = {
+            "male": (
+                rows.bounded(row, log_start(row, "male"), *bounds["level"], free),
+                rows.bounded(row, None, *bounds["deviation"], free),
+            ),
+            "female": (
+                rows.bounded(row, log_start(row, "female"), *bounds["female"], female_free),
+                rows.bounded(
+                    row,
+                    0.0,
+                    -_FEMALE_DEVIATION_BOUND,
+                    _FEMALE_DEVIATION_BOUND,
+                    female_free and female > 1,
+                ),
+            ),
+        }
+        groups = {
+            "male": ("log_fbar", "log_fdev", male),
+            "female": ("log_foff", "log_fdov", female),
+        }
+        for sex, (level, deviations) in fishing.items():
+            level_group, deviation_group, count = groups[sex]
+            rows.order.add(level_group, level)
+            rows.order.add(deviation_group, deviations, max(count, 1))
+            if sex in fleet:
+                fleet[sex]["fishing"] = Stated(row, log_level=level, deviations=deviations)
+    return table
+
+
+def log_start(row: Record, sex: str) -> float:
+    return math.log(row.number(f"{sex} start", 0) + _TRACE)

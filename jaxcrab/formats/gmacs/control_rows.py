@@ -1,0 +1,211 @@
+"""The control file's rows of parameters, and their changes over the years."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+from jaxcrab.formats.gmacs.data_file import YEARS, DataFile, numbered
+from jaxcrab.formats.gmacs.par_order import ParOrder
+from jaxcrab.formats.gmacs.stated import Stated
+from jaxcrab.formats.gmacs.tokens import Record, Tokens
+from jaxcrab.formats.gmacs.versions import ControlLayout
+from jaxcrab.models.seasonal.settings import MAX_SERIES, MAX_YEARS
+from jaxcrab.models.seasonal.time_settings import years_of
+from jaxcrab.models.settings import LAST_POSSIBLE_YEAR
+
+SHORT_ROW = ("start", "lower", "upper", "prior", "p1", "p2", "phase")
+CHANGES = ("blocks", "block form", "link", "link series", "deviations", "their blocks", "their sd")
+LONG_ROW = SHORT_ROW + CHANGES
+BLOCK_ROW = (*SHORT_ROW, "relative")
+
+DEVIATION_BOUND = 12.0
+
+OPERATIONS = {1: "add", 2: "multiply", 3: "multiply_exp"}
+_PRIORS = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
+
+# As the row gives it; its logarithm, with the prior on the row's scale; or all of it logged.
+Scale = Literal["natural", "log", "all_logged"]
+
+
+class Style(NamedTuple):
+    """How one section of the file lays out and applies its changes."""
+
+    group: str  # in gmacs.par
+    columns: tuple[str, ...]  # of block and link rows
+    scale: Scale  # of block rows
+    deviations: dict[int, tuple[str, bool]]  # each code's operation, and whether it is a walk
+    relative_by_row: bool = False
+
+
+WALKS = {code + walk: (name, bool(walk)) for code, name in OPERATIONS.items() for walk in (0, 10)}
+
+
+def _log(value: float) -> float:
+    return math.log(value) if value > 0 else -math.inf
+
+
+class Rows:
+    """What the sections of a control file share, and the parameters read so far."""
+
+    def __init__(
+        self, tokens: Tokens, layout: ControlLayout, data: DataFile, last_phase: int
+    ) -> None:
+        self.tokens, self.layout, self.data, self.size = tokens, layout, data, data.dimensions
+        self.last_phase, self.estimate_deviations = last_phase, False
+        self.order = ParOrder()
+        self.moved_starts: list[int] = []  # their lines
+        self.notes: list[str] = []
+        self.block_groups = numbered(self._read_block_groups())
+        self.treatments = numbered(self._read_treatments())
+
+    def _read_block_groups(self) -> list[list[list[int]]]:
+        groups = self.tokens.one("number of block groups").integer(0, 0, MAX_SERIES)
+        counts, spans = self.tokens.vector("blocks in each group", groups), []
+        for group in range(groups):
+            ends = self.tokens.vector(
+                f"years of block group {group + 1}", 2 * counts.integer(group, 0, MAX_YEARS)
+            )
+            spans.append([self._span(ends, n) for n in range(0, len(ends.values), 2)])
+        return spans
+
+    def _span(self, ends: Record, column: int) -> list[int]:
+        """An end of 0 is the last fitted year, so a peel can leave a span with no years."""
+        first = ends.integer(column, *YEARS)
+        if ends.number(column + 1):
+            return [first, ends.integer(column + 1, first, LAST_POSSIBLE_YEAR)]
+        return [first, self.size.last_year] if first <= self.size.last_year else []
+
+    def _read_treatments(self) -> list[list[dict[str, Any]]]:
+        names = self.data.environment_names
+        if not self.layout.has_treatments:
+            return [[{"series": name}] for name in names]
+        count = self.tokens.one("number of environmental treatments").integer(0, 0, MAX_SERIES)
+        links, columns = (
+            self.tokens.vector("links in each treatment", count),
+            ("series", "power", "from", "to"),
+        )
+        return [
+            [
+                {
+                    "series": link.code("series", numbered(names)),
+                    "power": power,
+                    "standardise": [link.integer("from", *YEARS), link.integer("to", *YEARS)],
+                }
+                for link in self.tokens.table(
+                    "environmental link", links.integer(n, 0, MAX_SERIES), columns
+                )
+                for power in range(1, link.integer("power", 1, 10) + 1)
+            ]
+            for n in range(count)
+        ]
+
+    def is_estimated(self, row: Record, column: str | int = "phase") -> bool:
+        return 0 < row.integer(column) <= self.last_phase
+
+    def bounded(
+        self, row: Record, start: float | None, lower: float, upper: float, estimate: bool
+    ) -> Stated:
+        """As in ADMB, a start that is not strictly inside its bounds becomes their midpoint."""
+        if start is None or not lower < start < upper:
+            start = (lower + upper) / 2
+        if not estimate:
+            return Stated(row, start=start, estimate=False)
+        return Stated(row, start=start, lower=lower, upper=upper)
+
+    def parameter(self, group: str, row: Record, scale: Scale = "natural") -> Stated:
+        estimate, form = self.is_estimated(row), row.code("prior", _PRIORS)
+        given = [row.number(column) for column in ("start", "lower", "upper")]
+        start, lower, upper = given if scale == "natural" else map(_log, given)
+        if estimate and given[2] <= given[1]:
+            raise row.error("upper", f"expected more than lower ({given[1]:g}); found {given[2]:g}")
+        setting = self.bounded(row, start, lower, upper, estimate)
+        if not math.isfinite(lower if estimate else setting["start"]):
+            raise row.error("lower", "expected a number above 0, since its logarithm is estimated")
+        if setting["start"] != start:
+            self.moved_starts.append(row.place.line)
+        if estimate:
+            setting["prior"] = _prior(row, form, scale)
+        return self.order.add(group, setting)
+
+    def read(
+        self, group: str, what: str, scale: Scale = "natural", columns: Sequence[str] = SHORT_ROW
+    ) -> Stated:
+        return self.parameter(group, self.tokens.row(what, columns), scale)
+
+    def long_rows(self, style: Style, what: str, count: int) -> list[Stated]:
+        """A curve's parameters, then the rows of their blocks and links."""
+        rows = list(self.tokens.table(what, count, LONG_ROW))
+        settings = [self.parameter(style.group, row, style.scale) for row in rows]
+        for setting, row in zip(settings, rows, strict=True):
+            self.add_changes(setting, row, style, what)
+        return settings
+
+    def spans(self, row: Record, column: str) -> list[list[int]]:
+        return row.code(column, self.block_groups) if row.integer(column) > 0 else []
+
+    def add_changes(self, setting: Stated, controls: Record, style: Style, what: str) -> None:
+        """Read the blocks and link that ``controls`` asks for, and add any deviations."""
+        form = "block form" in controls.columns and not style.relative_by_row
+        for span in self.spans(controls, "blocks"):
+            row = self.tokens.row(f"block of {what}", style.columns)
+            relative = (
+                row.flag("relative")
+                if style.relative_by_row
+                else form and controls.flag("block form")
+            )
+            block = self.parameter(style.group, row, style.scale)
+            block["years"] = span or [LAST_POSSIBLE_YEAR] * 2
+            block["operation"] = "multiply_exp" if relative else "replace"
+            setting.setdefault("blocks", []).append(block)
+        if controls.integer("link"):
+            scale: Scale = "natural" if style.scale == "log" else style.scale
+            covariates = [
+                {
+                    **covariate,
+                    "coefficient": self.read(style.group, f"link of {what}", scale, style.columns),
+                }
+                for covariate in controls.code("link series", self.treatments)
+            ]
+            operation = controls.code("link", OPERATIONS)
+            setting["environment"] = Stated(
+                controls, years=self._years(controls), operation=operation, covariates=covariates
+            )
+        if controls.integer("deviations"):
+            operation, random_walk = controls.code("deviations", style.deviations)
+            deviations = self.bounded(
+                controls, 0.0, -DEVIATION_BOUND, DEVIATION_BOUND, self.estimate_deviations
+            )
+            years = self._years(controls)
+            deviations.update(
+                years=years,
+                operation=operation,
+                random_walk=random_walk,
+                sd=controls.positive("their sd"),
+            )
+            if years:
+                setting["deviations"] = self.order.add("par_devs", deviations, len(years_of(years)))
+
+    def _years(self, controls: Record) -> list[list[int]]:
+        controls.integer("their blocks", 1)
+        return [span for span in self.spans(controls, "their blocks") if span]
+
+
+def _prior(row: Record, form: str, scale: Scale) -> Stated:
+    prior = Stated(row, form=form, of_exponential=scale == "log" or None)
+    if form == "uniform":
+        return prior
+    if form == "beta" and scale == "log":
+        raise row.refuse("prior", "a beta prior on a logged parameter, whose scales GMACS mixes")
+    first, second = row.number("p1"), row.positive("p2")
+    if scale == "all_logged":
+        first, second = math.log(row.positive("p1")), math.log(second)
+    if second <= 0 or (first <= 0 and form != "normal"):
+        logged = ", after GMACS takes their logarithms" * (scale == "all_logged")
+        raise row.error(
+            "p2" if second <= 0 else "p1", f"expected a number above 0 for a {form} prior{logged}"
+        )
+    keys = {"beta": ("alpha", "beta"), "gamma": ("shape", "rate")}.get(form, ("mean", "sd"))
+    prior.update(
+        zip(keys, (math.log(first) if form == "lognormal" else first, second), strict=True)
+    )
+    return prior

@@ -1,0 +1,214 @@
+"""A GMACS file as a stream of values, each of which knows its line.
+
+GMACS reads values wherever they stand, so a dropped or extra one shows only later, as nonsense.
+Authors keep a row to a line, though, and the first row that stops doing so marks the slip.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf, isfinite
+from typing import TypeVar
+
+from jaxcrab.errors import InputError, Place, expected_one_of
+from jaxcrab.formats.text import TextFile
+
+MAX_CHARACTERS = 10_000_000
+
+_COMMENT = re.compile(r"(?:^|\s)#")
+_NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:#.*)?")
+
+MeaningT = TypeVar("MeaningT")
+
+
+class Misread(InputError):
+    """A fault in a stream of values. ``position`` is how many were read soundly before it."""
+
+    position = 0
+
+
+@dataclass(frozen=True)
+class Record:
+    """Some neighbouring values: a row of a table, a vector, or one value."""
+
+    tokens: "Tokens"
+    first: int
+    what: str
+    columns: Sequence[str]  # of the first values; the rest are numbered
+    values: list[float]
+
+    @property
+    def place(self) -> Place:
+        return Place(self.tokens.file.path, self.tokens.line_at(self.first))
+
+    def _index(self, column: str | int) -> int:
+        return self.columns.index(column) if isinstance(column, str) else column
+
+    def error(self, column: str | int, problem: str) -> Misread:
+        index = self._index(column)
+        name = self.columns[index] if index < len(self.columns) else f"value {index + 1}"
+        is_alone = len(self.values) == 1 and not self.columns
+        field = self.what if is_alone else f"{self.what}: {name}"
+        return self.tokens.error(self.first + index, field, problem)
+
+    def refuse(self, column: str | int, option: str) -> Misread:
+        return self.error(column, f"not supported: {option}")
+
+    def number(self, column: str | int = 0, low: float = -inf, high: float = inf) -> float:
+        value = self.values[self._index(column)]
+        if not low <= value <= high:
+            span = f"{low:g} or more" if high == inf else f"{low:g} to {high:g}"
+            raise self.error(column, f"expected {span if low < high else low}; found {value:g}")
+        return value
+
+    def positive(self, column: str | int = 0) -> float:
+        if (value := self.number(column)) <= 0:
+            raise self.error(column, f"expected a number above 0; found {value:g}")
+        return value
+
+    def integer(self, column: str | int = 0, low: float = -inf, high: float = inf) -> int:
+        if (value := self.number(column, low, high)) != int(value):
+            raise self.error(column, f"expected a whole number; found {value:g}")
+        return int(value)
+
+    def flag(self, column: str | int = 0) -> bool:
+        return bool(self.integer(column, 0, 1))
+
+    def code(
+        self,
+        column: str | int,
+        meanings: Mapping[int, MeaningT],
+        refused: Mapping[int, str] | None = None,
+    ) -> MeaningT:
+        code = self.integer(column)
+        if refused and code in refused:
+            raise self.refuse(column, f"{refused[code]} (code {code})")
+        if code not in meanings:
+            codes = ", ".join(map(str, sorted(meanings)))
+            raise self.error(column, f"expected one of {codes}; found {code}")
+        return meanings[code]
+
+    def numbers(self, low: float = -inf, high: float = inf) -> list[float]:
+        """The values after the named columns."""
+        return [self.number(n, low, high) for n in range(len(self.columns), len(self.values))]
+
+
+class Tokens:
+    def __init__(self, file: TextFile) -> None:
+        if len(file.text) > MAX_CHARACTERS:
+            raise InputError(f"expected at most {MAX_CHARACTERS // 10**6} MB", file=file.path)
+        self.file = file
+        self.words: list[str] = []
+        self.lines: list[int] = []
+        for number, line in enumerate(file.text.split("\n"), start=1):
+            words = _COMMENT.split(line, maxsplit=1)[0].split()
+            self.words += words
+            self.lines += [number] * len(words)
+        self.rewind()
+
+    def rewind(self) -> None:
+        self.position = 0
+        self._slip: Misread | None = None
+        self.mended_slips: list[Misread] = []  # rows of a table that slipped, and slipped back
+
+    @property
+    def remaining(self) -> int:
+        return len(self.words) - self.position
+
+    def line_at(self, position: int) -> int:
+        return self.lines[min(position, len(self.lines) - 1)] if self.lines else 1
+
+    def error(self, position: int, field: str, problem: str) -> Misread:
+        """The fault at a value, or else the slip that led to it."""
+        error = Misread(problem, file=self.file.path, line=self.line_at(position), field=field)
+        error.position = position
+        if slip := self._slip:
+            effect = f"{slip.problem}. Reading then fails on line {error.line}, {field}: {problem}"
+            error = Misread(effect, file=slip.file, line=slip.line, field=slip.field)
+            error.position = slip.position
+        return error
+
+    def _advance(self, count: int, what: str) -> int:
+        if count > self.remaining:
+            wanted = "a value" if count == 1 else f"{count} values"
+            raise self.error(len(self.words), what, f"expected {wanted}; the file ends first")
+        self.position += count
+        return self.position - count
+
+    def word(self, what: str) -> str:
+        return self.words[self._advance(1, what)]
+
+    def keyword(
+        self, what: str, meanings: Mapping[str, MeaningT], *, fold: bool = True
+    ) -> MeaningT:
+        word = self.word(what)
+        if (key := word.lower() if fold else word) not in meanings:
+            raise self.error(self.position - 1, what, expected_one_of(word, meanings))
+        return meanings[key]
+
+    def row(self, what: str, columns: Sequence[str] = (), more: int = 0) -> Record:
+        """Numbers in named columns, and ``more`` after them."""
+        count = len(columns) + more
+        first = self._advance(count, what)
+        matches = [_NUMBER.fullmatch(word) for word in self.words[first : first + count]]
+        values = [float(match[1]) if match else inf for match in matches]
+        record = Record(self, first, what, columns, values)
+        bad = next((n for n, value in enumerate(values) if not isfinite(value)), None)
+        if count > 1 and (bad is None or self.lines[first + bad] > self.lines[first]):
+            self._watch_alignment(record)
+        if bad is not None:
+            raise record.error(bad, f"expected a number; found {self.words[first + bad][:40]!r}")
+        return record
+
+    def vector(self, what: str, length: int) -> Record:
+        return self.row(what, more=length)
+
+    def one(self, what: str) -> Record:
+        return self.row(what, more=1)
+
+    def table(
+        self, what: str, rows: int, columns: Sequence[str], more: int = 0
+    ) -> Iterator[Record]:
+        for number in range(rows):
+            slip = self._slip
+            record = self.row(what, columns, more)
+            if number and slip and not self._slip and len(record.values) > 3:
+                self.mended_slips.append(slip)
+            yield record
+
+    def end(self, what: str, mark: int = 9999) -> None:
+        record = self.one(what)
+        if record.number() != mark:
+            problem = (
+                f"expected {mark}; found {record.number():g}. A value is missing or extra above"
+            )
+            raise record.error(0, problem)
+
+    def _starts_line(self, position: int) -> bool:
+        return position in (0, len(self.lines)) or self.lines[position - 1] < self.lines[position]
+
+    def _watch_alignment(self, record: Record) -> None:
+        first, end = record.first, self.position
+        took_a_lone_value = self._starts_line(end - 1) and not self._starts_line(
+            max(end - 2, first + 1)
+        )
+        if self._starts_line(end) and not took_a_lone_value:
+            if not self._starts_line(end - 1):
+                self._slip = None
+        elif self._starts_line(first) and not self._slip:
+            breaks = (
+                place
+                for distance in range(1, len(self.lines))
+                for place in (end - distance, end + distance)
+                if first < place <= len(self.lines) and self._starts_line(place)
+            )
+            line_end = next(breaks)
+            named = ", ".join(record.columns) + ", ..." * (len(record.columns) < end - first)
+            problem = f"expected {end - first} values{f' ({named})' * bool(record.columns)}"
+            self._slip = Misread(
+                f"{problem}; found {line_end - first}",
+                file=self.file.path,
+                line=self.lines[line_end - 1],
+                field=record.what,
+            )
+            self._slip.position = first

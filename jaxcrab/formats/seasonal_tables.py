@@ -1,0 +1,107 @@
+"""The tables of a seasonal model. Their columns are the fields of its rows."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from jaxcrab.formats.model_tables import ModelTables
+from jaxcrab.formats.tables import Row, unguard_text
+from jaxcrab.formats.toml_document import Document
+from jaxcrab.models.description import ParLayout
+from jaxcrab.models.seasonal import specification as rows
+from jaxcrab.models.seasonal.consistency import check_specification
+from jaxcrab.models.seasonal.settings import MATURITY_STATES, SEXES, SHELLS, SeasonalSettings
+from jaxcrab.models.seasonal.specification import ALL, CATCH_TYPES, UNITS, SeasonalSpecification
+from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
+
+ROW_TYPES: dict[str, Any] = {
+    "catch": rows.CatchRow,
+    "indices": rows.IndexRow,
+    "compositions": rows.CompositionRow,
+    "tags": rows.TagRow,
+    "increments": rows.IncrementRow,
+    "environment": rows.EnvironmentRow,
+}
+PAR_ORDER_COLUMNS = ("label", "parameter", "value")
+UNUSED, KNOT = "unused", "knot"  # in place of a parameter's name
+
+_CHOICES = {
+    "sex": (*SEXES, ALL),
+    "shell": (*SHELLS, ALL),
+    "maturity": (*MATURITY_STATES, ALL),
+    "type": CATCH_TYPES,
+    "unit": UNITS,
+}
+_ABOVE_ZERO = {("catch", "cv"), ("increments", "size"), ("increments", "increment")}
+
+
+def class_columns(classes: int) -> list[str]:
+    return [f"class_{number}" for number in range(1, classes + 1)]
+
+
+def read_seasonal(document: Document, tables: ModelTables) -> SeasonalSpecification:
+    settings = document.validate(SeasonalSettings)
+    read: dict[str, Any] = {
+        table: _read_rows(tables, table, class_columns(settings.classes)) for table in ROW_TYPES
+    }
+    par_layout = _read_par_order(tables.rows("par_order", PAR_ORDER_COLUMNS), settings)
+    specification = SeasonalSpecification(
+        settings, **read, notes=tuple(tables.notes), par_layout=par_layout
+    )
+    check_specification(specification, document.error)
+    return specification
+
+
+def _read_rows(tables: ModelTables, table: str, bins: list[str]) -> list[Any]:
+    row_type, has_bins = ROW_TYPES[table], table == "compositions"
+    fields = row_type._fields[: -2 if has_bins else -1]
+    return [
+        row_type(
+            *(_cell(row, table, field, row_type.__annotations__[field]) for field in fields),
+            *([_amounts(row, bins)] if has_bins else []),
+            row.place,
+        )
+        for row in tables.rows(table, [*fields, *bins * has_bins])
+    ]
+
+
+def _cell(row: Row, table: str, field: str, kind: type) -> str | float:
+    if kind is str:
+        return (
+            row.choice(field, _CHOICES[field])
+            if field in _CHOICES
+            else unguard_text(row.cells[field])
+        )
+    if kind is int:
+        return row.integer(
+            field, *((FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR) if field == "year" else (1, 10_000))
+        )
+    if (table, field) in _ABOVE_ZERO:
+        return row.positive(field)
+    if field == "discard_mortality":
+        return row.number(field, 0, 1)
+    return row.number(field) if table == "environment" else row.number(field, 0)
+
+
+def _amounts(row: Row, bins: Sequence[str]) -> tuple[float, ...]:
+    """Classes left empty at the end are pooled into the last that is filled."""
+    width = max((n + 1 for n, column in enumerate(bins) if not row.is_missing(column)), default=1)
+    return tuple(row.number(column, 0) for column in bins[:width])
+
+
+def _read_par_order(table: list[Row], settings: SeasonalSettings) -> ParLayout | None:
+    if not table:
+        return None
+    labels = [row.cells["label"] for row in table]
+    names = [unguard_text(row.cells["parameter"]) for row in table]
+    logits = [n for n, name in enumerate(names) if name.startswith("recruitment.male_logits")]
+    stated = settings.recruitment.male_logits
+    return ParLayout(
+        groups=tuple((label, len(list(same))) for label, same in groupby(labels)),
+        values=tuple(row.number("value") for row in table),
+        names={n: name for n, name in enumerate(names) if name not in (UNUSED, KNOT)},
+        centred=range(logits[0], logits[-1] + 1)
+        if logits and stated and stated.estimate
+        else range(0),
+        structural=tuple(n for n, name in enumerate(names) if name == KNOT),
+    )

@@ -1,0 +1,117 @@
+"""Growth, molting and natural mortality."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Float, Int
+
+from jaxcrab.core import growth
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.curves import logistic
+from jaxcrab.core.parameters import Block, Values
+from jaxcrab.models.seasonal.schedules import Schedule
+
+
+class FixedGrowth(eqx.Module):
+    matrices: Float[Leaf, "period from_size to_size"]
+    period_of_year: Int[Leaf, " year"]
+
+    def __call__(
+        self, values: Values, edges: Float[Leaf, " edge"]
+    ) -> Float[Array, "period from_size to_size"]:
+        return self.matrices
+
+
+class EstimatedGrowth(eqx.Module):
+    form: str = eqx.field(static=True)
+    increment_form: str = eqx.field(static=True)
+    classes: int = eqx.field(static=True)  # this sex grows no further
+    polynomial_normal: bool = eqx.field(static=True)
+    schedule: Schedule
+
+    @property
+    def period_of_year(self) -> Int[Leaf, " year"]:
+        return self.schedule.period_of_year
+
+    def increment_and_scale(
+        self, parameters: Float[Array, " parameter"], size: Float[Leaf, " size"]
+    ) -> tuple[Float[Array, " size"], Float[Array, ""]]:
+        if self.increment_form == "by_class":
+            return parameters[: len(size)], parameters[-1]
+        if self.increment_form == "linear":
+            intercept, decline, scale = parameters
+            return intercept - decline * size, scale
+        if self.increment_form == "power":
+            log_coefficient, exponent, log_scale = parameters
+            return jnp.exp(log_coefficient) * size**exponent - size, jnp.exp(log_scale)
+        small, small_after, large, large_after, scale = parameters
+        exponent = jnp.log(large_after / small_after) / jnp.log(large / small)
+        return small_after * (size / small) ** exponent - size, scale
+
+    def __call__(
+        self, values: Values, edges: Float[Leaf, " edge"]
+    ) -> Float[Array, "period from_size to_size"]:
+        own = edges[: self.classes + 1]
+        size = (own[:-1] + own[1:]) / 2
+
+        def matrix(parameters: Float[Array, " parameter"]) -> Float[Array, "from_size to_size"]:
+            increment, scale = self.increment_and_scale(parameters, size)
+            if self.form == "gamma_increment":
+                return growth.gamma_increment_growth(own, increment, scale)
+            if self.form == "gamma_size":
+                return growth.gamma_size_growth(own, size + increment, scale)
+            cumulative = growth.polynomial_normal_cumulative if self.polynomial_normal else ndtr
+            return growth.folded_normal_growth(own, size + increment, scale, cumulative)
+
+        beyond = (0, len(edges) - len(own))
+        return jnp.pad(jax.vmap(matrix)(self.schedule.by_period(values)), ((0, 0), beyond, beyond))
+
+
+class Molting(eqx.Module):
+    """A falling logistic whose scale is its mean times a CV, or else a table."""
+
+    schedule: Schedule | None
+    table: Float[Leaf, "year size"] | None
+
+    def __call__(self, values: Values, size: Float[Leaf, " size"]) -> Float[Array, "year size"]:
+        if self.schedule is None:
+            return jnp.asarray(self.table)
+        mean, cv = self.schedule.by_period(values).T[:, :, None]
+        return self.schedule.spread(logistic(size, -1 / (mean * cv), mean))
+
+
+class GroupMortality(eqx.Module):
+    """M of one sex and maturity state. Other groups are given by their place in the order."""
+
+    schedule: Schedule
+    steps: Block = eqx.field(static=True)
+    step_classes: tuple[int, ...] = eqx.field(static=True)
+    relative_to: int | None = eqx.field(static=True)
+    years_as: int | None = eqx.field(static=True)
+
+
+class NaturalMortality(eqx.Module):
+    groups: tuple[GroupMortality, ...]
+    group_of: tuple[tuple[int, ...], ...] = eqx.field(static=True)  # by sex and maturity state
+
+    def base_rate(self, values: Values) -> Float[Array, ""]:
+        """The first group's M before any change by size or year, on which Tier 4 rests."""
+        return self.groups[0].schedule.base.scalar(values)
+
+    def __call__(self, values: Values, classes: int) -> Float[Array, "year sex maturity size"]:
+        bases: list[Array] = []
+        by_year: list[Array] = []
+        for group in self.groups:
+            rate, relative = group.schedule.base.scalar(values), group.relative_to
+            base = jnp.full(classes, rate) if relative is None else bases[relative] * jnp.exp(rate)
+            for first, step in zip(group.step_classes, group.steps.vector(values), strict=True):
+                stepped = step if relative is None else base * jnp.exp(step)
+                base = jnp.where(jnp.arange(classes) >= first, stepped, base)
+            bases.append(base)
+            if group.years_as is None:
+                by_year.append(group.schedule.spread(group.schedule.by_period(values, base)))
+            else:
+                by_year.append(by_year[group.years_as] * base / bases[group.years_as])
+        by_sex = [jnp.stack([by_year[group] for group in sex], axis=1) for sex in self.group_of]
+        return jnp.stack(by_sex, axis=1)

@@ -1,0 +1,97 @@
+"""Building a seasonal model from its specification."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from jaxcrab.core.parameters import Parameters
+from jaxcrab.errors import InputError
+from jaxcrab.models.description import Description, ParLayout
+from jaxcrab.models.seasonal import build_data
+from jaxcrab.models.seasonal.build_advice import build_advice
+from jaxcrab.models.seasonal.build_stock import build_stock
+from jaxcrab.models.seasonal.context import Context
+from jaxcrab.models.seasonal.model import Origin, Penalties, SeasonalModel
+from jaxcrab.models.seasonal.specification import SeasonalSpecification
+
+
+def build_model(
+    specification: SeasonalSpecification, inputs: tuple[tuple[str, str], ...] = (), peeled: int = 0
+) -> SeasonalModel:
+    """The model of a specification, with its last ``peeled`` years masked."""
+    settings = specification.settings
+    first_deviation, last_deviation = settings.recruitment.years
+    most = min(last_deviation - first_deviation, settings.last_year - settings.first_year - 2)
+    if peeled > most:
+        raise InputError(
+            f"expected at most {most}, to leave years to fit; found {peeled}", field="peels"
+        )
+    context = Context(specification, peeled)
+    layout, stock = context.layout, build_stock(context)
+    catchability, indices = build_data.build_indices(context)
+    compositions = build_data.build_compositions(context)
+    for name, setting in settings.unused.items():
+        layout.scalar(f"unused.{name}", setting)
+    parameters = Parameters.from_rows(layout.rows)
+    if peeled:
+        parameters = parameters.holding(np.array(layout.informed_from) > context.last_year)
+    advice, gmacs_steps = build_advice(context, stock.fishing)
+    return SeasonalModel(
+        description=Description(
+            name=settings.name,
+            stock=settings.stock,
+            weight_unit=settings.weight_unit,
+            number_unit=settings.number_unit,
+            tier=settings.advice.tier,
+            notes=specification.notes,
+            inputs=inputs,
+            published=settings.published,
+            starts_are_estimates=settings.starts_are_estimates,
+            gmacs_version=settings.gmacs and settings.gmacs.version,
+            par_layout=_par_layout(context),
+        ),
+        origin=Origin(
+            specification, partial(build_model, specification, inputs), peeled, gmacs_steps
+        ),
+        parameters=parameters,
+        is_fitted=context.during(range(settings.first_year, context.last_year + 1)),
+        stock=stock,
+        catches=build_data.build_catches(context),
+        catchability=catchability,
+        indices=indices,
+        compositions=compositions,
+        tags=build_data.build_tags(context),
+        increments=build_data.build_increments(context),
+        penalties=_penalties(context),
+        advice=advice,
+    )
+
+
+def _par_layout(context: Context) -> ParLayout | None:
+    """A converted model keeps its order only while it has the same parameters."""
+    stated, rows = context.data.par_layout, context.layout.rows
+    if stated is None or not stated.names:
+        return stated and replace(stated, names=context.layout.par_names)
+    listed = set(stated.names.values())
+    return (
+        stated
+        if {row.name for row in rows if row.estimated} <= listed <= {row.name for row in rows}
+        else None
+    )
+
+
+def _penalties(context: Context) -> Penalties:
+    weights = context.settings.penalties
+    position, sd, informed = np.array(context.deviations, dtype=float).reshape(-1, 3).T
+    recruitment = weights.recruitment_differences * context.settings.recruitment.deviations.estimate
+    return Penalties(
+        recruitment_differences=np.array(float(recruitment)),
+        sex_ratio=np.array(float(weights.sex_ratio)),
+        selectivity_differences=np.array(float(weights.selectivity_differences)),
+        initial_differences=np.array(float(weights.initial_differences)),
+        deviation_position=position.astype(int),
+        deviation_sd=sd,
+        deviation_weight=float(weights.deviations)
+        * ((informed <= context.last_year) | (not context.peeled)),
+    )

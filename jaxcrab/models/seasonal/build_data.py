@@ -1,0 +1,236 @@
+"""Building the arrays of a seasonal model's data."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcrab.models.seasonal.build_stock import weight_by_year
+from jaxcrab.models.seasonal.compositions import TINY, Compositions
+from jaxcrab.models.seasonal.context import Context
+from jaxcrab.models.seasonal.growth_data import Increments, Tags
+from jaxcrab.models.seasonal.observations import Catchability, Catches, Indices, Sampling
+from jaxcrab.models.seasonal.settings import SHELLS, CompositionSet
+from jaxcrab.models.seasonal.specification import (
+    ALL,
+    CompositionRow,
+    index_rows,
+    last_year_needed,
+    samples_by_likelihood,
+)
+
+
+def _column(rows: Sequence[Any], field: str) -> Float[np.ndarray, " row"]:
+    return np.array([getattr(row, field) for row in rows], dtype=float)
+
+
+def _sampling(
+    context: Context,
+    rows: Sequence[Any],
+    types: Sequence[str],
+    *,
+    is_catch: bool = False,
+    tiny: float = 0,
+) -> Sampling:
+    settings, weight = context.settings, weight_by_year(context)
+    shells, fleets = SHELLS[: settings.structure.shells], list(settings.fleets)
+    year = context.year_index(row.year for row in rows)
+    counted = np.ones(
+        (len(rows), len(settings.sexes), len(settings.states), len(shells), settings.classes)
+    )
+    ogive = np.array([sex.mature for sex in settings.sexes.values()])[:, None, None]
+    for index, row in enumerate(rows):
+        for axis, (field, names) in enumerate(
+            {"sex": settings.sexes, "maturity": settings.states, "shell": shells}.items()
+        ):
+            if (wanted := getattr(row, field, ALL)) != ALL:
+                counted[index].swapaxes(0, axis)[np.array(list(names)) != wanted] = 0
+        if len(settings.states) == 1 and getattr(row, "maturity", ALL) == "mature":
+            counted[index] *= ogive
+        if getattr(row, "unit", "") == "biomass":
+            counted[index] *= weight[year[index], :, :, None]
+    terms = {"total": (1, 0), "retained": (0, 1), "discarded": (1 + tiny, -1)}
+    constant, per_retained = np.array([terms[kind] for kind in types], dtype=float).reshape(-1, 2).T
+    return Sampling(
+        mature_mortality=bool(
+            not is_catch and settings.gmacs and settings.gmacs.mature_mortality_in_observations
+        ),
+        year=year,
+        season=_column(rows, "season").astype(int) - 1,
+        fleet=np.array([fleets.index(row.fleet) for row in rows], dtype=int),
+        counted=counted,
+        constant=constant,
+        per_retained=per_retained,
+    )
+
+
+def build_catches(context: Context) -> Catches:
+    rows, series = context.data.catch, context.settings.catch
+    return Catches(
+        _sampling(context, rows, [row.type for row in rows], is_catch=True),
+        series=np.array([[row.series == name for row in rows] for name in series], dtype=float),
+        observed=_column(rows, "observed"),
+        effort=_column(rows, "effort"),
+        cv=_column(rows, "cv"),
+        weight=np.array([series[row.series].weight for row in rows], dtype=float),
+        in_years=np.array([context.years[0] <= row.year <= context.last_year for row in rows]),
+    )
+
+
+def build_indices(context: Context) -> tuple[Catchability, Indices]:
+    series, layout, rows = context.settings.indices, context.layout, index_rows(context.data)
+
+    def owner(name: str, shared: str) -> str:
+        other = getattr(series[name], shared)
+        return owner(other, shared) if other else name
+
+    def first_seen(name: str, shared: str, field: str) -> float:
+        seen = (last_year_needed(row) for row in rows if owner(getattr(row, field), shared) == name)
+        return min(seen, default=inf)
+
+    schedules, extra_cv = {}, {}
+    for name, index in series.items():
+        if index.catchability:
+            informed = first_seen(name, "catchability_as", "series")
+            parameter = {"catchability": index.catchability}
+            schedules[name] = context.schedule(
+                f"indices.{name}", parameter, lead=1, informed_from=informed
+            )
+        if index.log_extra_cv:
+            informed = first_seen(name, "extra_cv_as", "extra_cv_of")
+            extra_cv[name] = layout.scalar(
+                f"indices.{name}.log_extra_cv", index.log_extra_cv, informed
+            ).first
+    owners = tuple(list(schedules).index(owner(name, "catchability_as")) for name in series)
+    own = [series[row.series] for row in rows]
+    return Catchability(tuple(schedules.values()), owners), Indices(
+        _sampling(context, rows, ["retained" if index.retained else "total" for index in own]),
+        series=np.array([list(series).index(row.series) for row in rows], dtype=int),
+        log_extra_cv_position=np.array(
+            [extra_cv[owner(row.extra_cv_of, "extra_cv_as")] for row in rows], dtype=int
+        ),
+        observed=_column(rows, "observed"),
+        cv=_column(rows, "cv"),
+        precision=_column(own, "precision"),
+        timing=_column(rows, "timing"),
+        weight=_column(own, "weight")
+        * [last_year_needed(row) <= context.last_year for row in rows],
+    )
+
+
+def _open_bins(observed: Float[np.ndarray, " bin"], tail: float | None) -> tuple[int, int]:
+    """The first and last bins once each tail is folded until it holds more than ``tail``."""
+    if tail is None:
+        return 0, len(observed) - 1
+    from_below, from_above = (
+        np.cumsum(shares) > tail * observed.sum() for shares in (observed, observed[::-1])
+    )
+    return int(from_below.argmax()), len(observed) - 1 - int(from_above.argmax())
+
+
+def _joined(
+    rows: list[CompositionRow], series: CompositionSet, classes: int
+) -> tuple[Float[np.ndarray, "part size"], list[tuple[int, int]]]:
+    """A sample's proportions over all its parts, and each part's open bins."""
+    amounts, open_bins = np.zeros((len(rows), classes)), []
+    for amount, row, part in zip(amounts, rows, series.parts, strict=True):
+        observed = np.array(row.observed)
+        first, last = _open_bins(observed, part.tail)
+        np.add.at(amount, np.clip(np.arange(len(observed)), first, last), observed)
+        amount *= {
+            "as_given": 1,
+            "by_sample_size": row.sample_size / observed.sum(),
+            "times_sample_size": row.sample_size,
+        }[series.join]
+        open_bins.append((first, last))
+    return amounts / amounts.sum(), open_bins
+
+
+def build_compositions(context: Context) -> tuple[Compositions, ...]:
+    settings, groups = context.settings, samples_by_likelihood(context.data)
+    dispersion = {}
+    for name, series in settings.compositions.items():
+        seen = (last_year_needed(row) for row in context.data.compositions if row.series == name)
+        label = f"compositions.{name}.log_dispersion"
+        dispersion[name] = context.layout.scalar(
+            label, series.log_dispersion, min(seen, default=inf)
+        ).first
+    catchabilities = [*settings.indices, None]
+    built = []
+    for likelihood, samples in groups.items():
+        rows = [row for sample in samples for row in sample]
+        own = [settings.compositions[sample[0].series] for sample in samples]
+        parts = [part for series in own for part in series.parts]
+        joined = [
+            _joined(sample, series, settings.classes)
+            for sample, series in zip(samples, own, strict=True)
+        ]
+        first_bin, last_bin = np.concatenate([bins for _, bins in joined]).T
+        built.append(
+            Compositions(
+                likelihood,
+                _sampling(context, rows, [row.type for row in rows], tiny=TINY),
+                sample=np.repeat(np.arange(len(samples)), [len(sample) for sample in samples]),
+                catchability_series=np.array(
+                    [catchabilities.index(part.catchability_of) for part in parts]
+                ),
+                from_catch=_column(parts, "from_catch"),
+                first_bin=first_bin,
+                last_bin=last_bin,
+                is_bin=np.arange(settings.classes)
+                < np.array([[len(row.observed)] for row in rows]),
+                observed=np.concatenate([shares for shares, _ in joined]),
+                log_dispersion_position=np.array(
+                    [dispersion[sample[0].series] for sample in samples]
+                ),
+                sample_size=_column(own, "sample_size_multiplier")
+                * [_column(sample, "sample_size").sum() for sample in samples],
+                weight=_column(own, "weight")
+                * [last_year_needed(sample[0]) <= context.last_year for sample in samples],
+            )
+        )
+    return tuple(built)
+
+
+def build_tags(context: Context) -> tuple[Tags, ...]:
+    settings, built = context.settings, []
+    for index, sex in enumerate(settings.sexes):
+        releases: dict[tuple[int, ...], np.ndarray] = {}
+        for row in context.data.tags:
+            if row.sex == sex:
+                fleet, (year,) = (
+                    list(settings.fleets).index(row.fleet),
+                    context.year_index([row.year]),
+                )
+                key = (
+                    row.growth_period - 1,
+                    row.years_at_liberty,
+                    row.release_class - 1,
+                    fleet,
+                    year,
+                )
+                releases.setdefault(key, np.zeros(settings.classes))[row.recapture_class - 1] += (
+                    row.recovered
+                )
+        if releases:
+            columns = np.array(list(releases)).T
+            recovered, weight = (
+                np.array(list(releases.values())),
+                np.array(float(settings.tags.weight)),
+            )
+            built.append(Tags(index, int(columns[1].max()), *columns, recovered, weight))  # type: ignore[call-arg]
+    return tuple(built)
+
+
+def build_increments(context: Context) -> tuple[Increments, ...]:
+    use, built = context.settings.increments, []
+    for index, sex in enumerate(context.settings.sexes):
+        rows = [row for row in context.data.increments if row.sex == sex]
+        if rows and use.weight:
+            size, observed, cv = (_column(rows, field) for field in ("size", "increment", "cv"))
+            built.append(
+                Increments(index, use.likelihood, size, observed, cv, np.array(float(use.weight)))
+            )
+    return tuple(built)

@@ -1,0 +1,152 @@
+"""Building a seasonal model's selectivity, retention and capture rates."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcrab.models.seasonal.compositions import TINY
+from jaxcrab.models.seasonal.context import Context
+from jaxcrab.models.seasonal.fishing import TRACE, Fishing
+from jaxcrab.models.seasonal.process_settings import Curve
+from jaxcrab.models.seasonal.selectivity import CurveSet, EstimatedCurve, FixedCurve
+from jaxcrab.models.seasonal.specification import fished_seasons
+
+_FLAT = {"one": 1 - TINY, "zero": 1e-26}  # as in GMACS, never exactly 1 or 0
+
+
+def build_curves(context: Context, kind: str) -> CurveSet:
+    """Every fleet's ``selectivity`` or ``retention``, with mirrors and nesting resolved."""
+    fleets = context.settings.fleets
+    curves: list[EstimatedCurve | FixedCurve] = []
+    place: dict[object, int] = {}
+
+    def own(name: str, sex: str) -> int:
+        curve: Curve = getattr(fleets[name].gears[sex], kind)
+        if curve.form in ("mirror", "as_male"):
+            return own(curve.fleet, sex) if curve.fleet else own(name, "male")
+        key = curve.form if curve.form in _FLAT else (name, sex)
+        if key not in place:
+            place[key] = len(curves)
+            is_survey = all(row.fleet != name for row in context.data.catch)
+            curves.append(_curve(context, f"fleets.{name}.{sex}.{kind}", curve, is_survey))
+        return place[key]
+
+    def factors(name: str, sex: str) -> tuple[int, ...]:
+        within = fleets[name].within
+        return own(name, sex), *(factors(within, sex) if within and kind == "selectivity" else ())
+
+    by_fleet = tuple(tuple(factors(name, sex) for sex in context.settings.sexes) for name in fleets)
+    return CurveSet(tuple(curves), by_fleet)
+
+
+def _curve(
+    context: Context, name: str, curve: Curve, is_survey: bool
+) -> EstimatedCurve | FixedCurve:
+    classes = context.settings.classes
+    if curve.form in _FLAT:
+        return FixedCurve(np.full((len(context.years), classes), _FLAT[curve.form]))
+    if curve.values:
+        return FixedCurve(np.clip(context.by_year(curve.values), TRACE, 1 - TRACE))
+    schedule = context.schedule(name, curve.named_parameters(), lead=is_survey)
+    basis = None
+    if curve.form == "by_class":
+        last = len(curve.log_values) - 1  # it holds for all larger classes
+        basis = np.eye(last + 1)[:, np.minimum(np.arange(classes), last)]
+    elif curve.form == "spline":
+        basis = _spline_basis(curve, np.array(context.settings.structure.size_edges))
+    reached = schedule.period_of_year[: context.last_year + 2 - context.years[0]]
+    return EstimatedCurve(
+        curve.form,
+        curve.log_maximum is not None,
+        curve.one_at_class and curve.one_at_class - 1,
+        schedule,
+        basis,
+        np.isin(np.arange(schedule.periods), reached).astype(float),
+    )
+
+
+def _spline_basis(
+    curve: Curve, edges: Float[np.ndarray, " edge"]
+) -> Float[np.ndarray, "knot size"]:
+    """A cubic spline, level at its end knots, taken at evenly spaced sizes as GMACS takes it."""
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+    midpoints = (edges[:-1] + edges[1:]) / 2
+    size = np.linspace(midpoints[0], midpoints[-1], len(midpoints))
+    if curve.flat_ends:
+        size = np.clip(size, curve.knots[0], curve.knots[-1])
+    return CubicSpline(curve.knots, np.eye(len(curve.knots)), bc_type="clamped")(size).T
+
+
+def build_fishing(context: Context) -> Fishing:
+    settings, layout, catch = context.settings, context.layout, context.data.catch
+    shape = len(settings.fleets), len(settings.sexes)
+    cells = len(context.years), len(settings.seasons.kinds), *shape
+    by_gear = {
+        name: np.zeros(shape)
+        for name in (
+            "has_level",
+            "lands",
+            "mean_penalty",
+            "square_penalty",
+            "mean_f_weight",
+            "mean_f_target",
+        )
+    }
+    level_position, mean_f_sd = np.zeros(shape, dtype=int), np.ones(shape)
+    deviation_position, has_deviation = np.zeros(cells, dtype=int), np.zeros(cells)
+    penalised: dict[tuple[int, int], list[tuple[int, bool]]] = {}
+    for fleet_index, (name, fleet) in enumerate(settings.fleets.items()):
+        for sex_index, (sex, gear) in enumerate(fleet.gears.items()):
+            at, prefix = (fleet_index, sex_index), f"fleets.{name}.{sex}.fishing"
+            by_gear["lands"][at] = gear.lands
+            penalty = fleet.mean_f_penalty
+            if penalty and (target := getattr(penalty, f"log_{sex}")) is not None:
+                by_gear["mean_f_weight"][at], by_gear["mean_f_target"][at] = penalty.weight, target
+                mean_f_sd[at] = penalty.sd
+            if gear.fishing is None:
+                continue
+            fished = fished_seasons(catch, context.years[:-1], name, sex)
+            years = [year for year, _ in fished] or [-np.inf]
+            labels = [
+                str(year) if years.count(year) == 1 else f"{year}.{season}"
+                for year, season in fished
+            ]
+            level_position[at] = layout.scalar(
+                f"{prefix}.log_level", gear.fishing.log_level, years[0]
+            ).first
+            block = layout.vector(
+                f"{prefix}.deviations", gear.fishing.deviations, labels or ["unused"], years
+            )
+            by_gear["has_level"][at] = 1
+            by_gear["mean_penalty"][at] = gear.fishing.mean_penalty
+            by_gear["square_penalty"][at] = gear.fishing.square_penalty
+            penalised[at] = [
+                (p, year <= context.last_year)
+                for p, year in zip(block.positions, years, strict=True)
+            ]
+            for position, (year, season) in zip(block.positions, fished, strict=False):
+                cell = year - context.years[0], season - 1, *at
+                deviation_position[cell], has_deviation[cell] = position, year <= context.last_year
+    padded = np.zeros((*shape, max(map(len, penalised.values())), 2), dtype=int)
+    for at, listed in penalised.items():
+        padded[at][: len(listed)] = listed
+    return Fishing(
+        level_position=level_position,
+        deviation_position=deviation_position,
+        has_deviation=has_deviation,
+        discard_mortality=discard_mortality(context),
+        penalised_position=padded[..., 0],
+        is_penalised=padded[..., 1].astype(float),
+        mean_f_sd=mean_f_sd,
+        **by_gear,
+    )
+
+
+def discard_mortality(context: Context) -> Float[np.ndarray, "year fleet"]:
+    """Each fleet's, as its catch rows give it; 0 in years without one."""
+    fleets = list(context.settings.fleets)
+    mortality = np.zeros((len(context.years), len(fleets)))
+    for row in context.data.catch:
+        if context.years[0] <= row.year <= context.last_year:
+            mortality[row.year - context.years[0], fleets.index(row.fleet)] = row.discard_mortality
+    return mortality

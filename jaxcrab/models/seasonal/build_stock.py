@@ -1,0 +1,167 @@
+"""Building a seasonal model's biology."""
+
+import numpy as np
+
+from jaxcrab.core.parameters import Block
+from jaxcrab.models.seasonal import process_settings as stated
+from jaxcrab.models.seasonal.biology import (
+    EstimatedGrowth,
+    FixedGrowth,
+    GroupMortality,
+    Molting,
+    NaturalMortality,
+)
+from jaxcrab.models.seasonal.build_fleets import build_curves, build_fishing
+from jaxcrab.models.seasonal.context import Context
+from jaxcrab.models.seasonal.dynamics import Calendar
+from jaxcrab.models.seasonal.population import InitialNumbers, Stock
+from jaxcrab.models.seasonal.recruitment import Recruitment
+from jaxcrab.models.seasonal.time_settings import years_of
+
+
+def build_stock(context: Context) -> Stock:
+    settings = context.settings
+    structure, seasons, sexes = settings.structure, settings.seasons, settings.sexes
+    continuous = np.array([kind == "continuous" for kind in seasons.kinds])
+    by_ogive = structure.maturity_states == 1 or structure.mmb_by_ogive
+    mature = np.zeros((len(sexes), structure.maturity_states, settings.classes))
+    shares = structure.male_share_of_mmb, 1 - structure.male_share_of_mmb
+    for index, sex in enumerate(sexes.values()):
+        mature[index, 0] = shares[index] * np.array(sex.mature if by_ogive else 1.0)
+    never = {0: [0.0] * settings.classes}
+    return Stock(
+        calendar=Calendar(
+            seasons.growth - 1,
+            seasons.recruitment - 1,
+            seasons.mmb - 1,
+            structure.terminal_molt,
+            (len(sexes), structure.maturity_states, structure.shells, settings.classes),
+        ),
+        all_continuous=bool(continuous.all()),
+        continuous=continuous,
+        edges=np.array(structure.size_edges, dtype=float),
+        mortality_shares=context.by_year(seasons.mortality_shares),
+        weight=weight_by_year(context),
+        mature=mature,
+        legal=np.array([sex.legal for sex in sexes.values()], dtype=float),
+        maturation=np.stack(
+            [context.by_year(sex.maturation or never) for sex in sexes.values()], axis=1
+        ),
+        initial=_initial(context),
+        recruitment=_recruitment(context),
+        growth=tuple(_growth(context, name, sex) for name, sex in sexes.items()),
+        molting=tuple(_molting(context, name, sex.molting) for name, sex in sexes.items()),
+        natural_mortality=_natural_mortality(context),
+        selectivity=build_curves(context, "selectivity"),
+        retention=build_curves(context, "retention"),
+        fishing=build_fishing(context),
+    )
+
+
+def weight_by_year(context: Context) -> np.ndarray:
+    """By year, sex, maturity state and size."""
+    settings = context.settings
+    weights = [
+        [context.by_year(sex.weight[state]) for state in settings.states]
+        for sex in settings.sexes.values()
+    ]
+    return np.moveaxis(np.array(weights), 2, 0).copy()
+
+
+def _initial(context: Context) -> InitialNumbers:
+    initial, layout = context.settings.initial, context.layout
+    abundance = (
+        layout.scalar("initial.log_abundance", initial.log_abundance)
+        if initial.log_abundance
+        else Block(0, 0)
+    )
+    first = len(layout.rows)
+    for name, sex in context.settings.sexes.items():
+        for number, setting in enumerate(sex.initial, start=1):
+            layout.scalar(f"{name}.initial[{number}]", setting)
+    return InitialNumbers(
+        initial.form,
+        layout.since(first),
+        abundance,
+        np.array(float(initial.years)),
+        np.array(float(initial.recruitment_multiplier)),
+    )
+
+
+def _recruitment(context: Context) -> Recruitment:
+    recruitment, layout = context.settings.recruitment, context.layout
+    years, logits = years_of([recruitment.years]), recruitment.male_logits
+    # A peel ends the deviations as many years earlier as it ends the data.
+    informed = [year + context.settings.last_year - years[-1] for year in years]
+    return Recruitment(
+        log_mean=context.schedule("recruitment", {"log_mean": recruitment.log_mean}),
+        log_sd=layout.scalar("recruitment.log_sd", recruitment.log_sd),
+        autocorrelation=layout.scalar("recruitment.autocorrelation", recruitment.autocorrelation),
+        sizes=tuple(
+            (
+                layout.scalar(f"{name}.recruit_mean", sex.recruit_mean),
+                layout.scalar(f"{name}.recruit_scale", sex.recruit_scale),
+                sex.recruit_classes,
+            )
+            for name, sex in context.settings.sexes.items()
+        ),
+        deviations=layout.vector("recruitment.deviations", recruitment.deviations, years, informed),
+        male_logits=layout.vector(
+            "recruitment.male_logits", logits, years if logits else [], informed
+        ),
+        logits_estimated=bool(logits and logits.estimate),
+        first_deviation=years[0] - context.years[0],
+        size_form=recruitment.size_form,
+        has_deviation=context.during(years[: len(years) - context.peeled]),
+        bias=np.where(
+            context.during(context.years[:1]),
+            recruitment.first_year_bias,
+            float(recruitment.later_bias),
+        ),
+    )
+
+
+def _growth(context: Context, name: str, sex: stated.Sex) -> EstimatedGrowth | FixedGrowth:
+    growth, gmacs = sex.growth, context.settings.gmacs
+    if growth.matrix:
+        period = np.array(growth.periods(context.years))
+        matrices = context.by_year(growth.matrix)[np.unique(period, return_index=True)[1]]
+        beyond = (0, context.settings.classes - sex.classes)
+        return FixedGrowth(np.pad(matrices, ((0, 0), beyond, beyond)), period)
+    return EstimatedGrowth(
+        growth.form,
+        str(growth.increment),
+        sex.classes,
+        bool(gmacs and gmacs.polynomial_normal),
+        context.schedule(f"{name}.growth", growth.named_parameters()),
+    )
+
+
+def _molting(context: Context, name: str, molting: stated.Molting) -> Molting:
+    if molting.mean and molting.cv:
+        return Molting(
+            context.schedule(f"{name}.molting", {"mean": molting.mean, "cv": molting.cv}), None
+        )
+    return Molting(None, context.by_year(molting.values or {0: [1.0] * context.settings.classes}))
+
+
+def _natural_mortality(context: Context) -> NaturalMortality:
+    settings, layout = context.settings, context.layout
+    groups: list[GroupMortality] = []
+    place: dict[str | None, int] = {}
+    for name, sex in settings.sexes.items():
+        for state in settings.states:
+            mortality, prefix = sex.natural_mortality[state], f"{name}.natural_mortality.{state}"
+            place[f"{name}.{state}"] = place.get(mortality.same_as, len(groups))
+            if mortality.rate is None:
+                continue
+            schedule, first = context.schedule(prefix, {"rate": mortality.rate}), len(layout.rows)
+            for number, step in enumerate(mortality.steps, start=1):
+                layout.scalar(f"{prefix}.steps[{number}]", step.value)
+            classes = tuple(step.from_class - 1 for step in mortality.steps)
+            others = place.get(mortality.relative_to), place.get(mortality.years_as)
+            groups.append(GroupMortality(schedule, layout.since(first), classes, *others))
+    group_of = (
+        tuple(place[f"{name}.{state}"] for state in settings.states) for name in settings.sexes
+    )
+    return NaturalMortality(tuple(groups), tuple(group_of))

@@ -1,0 +1,96 @@
+"""One year of seasons, and the stock that a run of like years builds up."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.growth import molt_and_grow
+
+Numbers = Float[Array, "sex maturity shell size"]
+
+_DOUBLINGS = 10
+LONGEST_RUN_UP = 2**_DOUBLINGS - 1  # years
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The model's fixed structure. Seasons are counted from 0."""
+
+    growth_season: int
+    recruitment_season: int
+    mmb_season: int
+    terminal_molt: bool
+    shape: tuple[int, int, int, int]  # sexes, maturity states (mature first), shells, classes
+
+
+class YearRates(NamedTuple):
+    survival: Float[Array, "season sex maturity size"]
+    molt_probability: Float[Array, "sex size"]
+    growth: Float[Array, "sex from_size to_size"]
+    maturation: Float[Leaf, "sex size"]
+    recruits: Float[Array, "sex size"]
+
+
+def molt_and_mature(numbers: Numbers, rates: YearRates, calendar: Calendar) -> Numbers:
+    """Crab that molt grow, become new-shell, and may mature at their new size."""
+    _, states, shells, _ = calendar.shape
+    molt = jax.vmap(molt_and_grow)
+    pooled = numbers.sum(axis=2)
+    grown = molt(pooled[:, -1], rates.molt_probability, rates.growth)[:, None]
+    if states == 2:
+        if calendar.terminal_molt:
+            mature = jnp.stack([jnp.zeros_like(pooled[:, 0]), pooled[:, 0]], axis=1)
+        else:
+            mature = molt(pooled[:, 0], rates.molt_probability, rates.growth)
+        maturing = grown[:, 0, 0] * rates.maturation
+        maturing = jnp.stack([maturing, jnp.zeros_like(maturing)], axis=1)
+        grown = jnp.stack([mature + maturing, grown[:, 0] - maturing], axis=1)
+    return grown if shells == 2 else grown.sum(axis=2, keepdims=True)
+
+
+def run_year(
+    numbers: Numbers, rates: YearRates, calendar: Calendar
+) -> tuple[Numbers, Float[Array, "season sex maturity shell size"]]:
+    """Next year's first numbers, and the numbers at the start of each season of this one."""
+    _, states, shells, _ = calendar.shape
+    by_season = []
+    for season, survival in enumerate(rates.survival):
+        by_season.append(numbers)
+        numbers = numbers * survival[:, :, None]
+        if season == calendar.growth_season:
+            numbers = molt_and_mature(numbers, rates, calendar)
+        if season == calendar.recruitment_season:
+            # Recruits are immature, new-shell crab.
+            padding = (0, 0), (states - 1, 0), (0, shells - 1), (0, 0)
+            numbers = numbers + jnp.pad(rates.recruits[:, None, None], padding)
+    return numbers, jnp.stack(by_season)
+
+
+def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
+    """The stock after up to 1023 like years that start from nothing.
+
+    A year is a linear map plus recruits, so twice the years cost one more matrix product.
+    """
+    sexes, *own_shape = calendar.shape
+    recruited = run_year(jnp.zeros(calendar.shape), rates, calendar)[0].reshape(sexes, 1, -1)
+    unrecruited = rates._replace(recruits=jnp.zeros_like(rates.recruits))
+
+    def fate(one_crab: Float[Array, " state"]) -> Float[Array, "sex state"]:
+        numbers = jnp.broadcast_to(one_crab.reshape(own_shape), calendar.shape)
+        return run_year(numbers, unrecruited, calendar)[0].reshape(sexes, -1)
+
+    def double(carry: tuple[Array, Array, Array], digit: Array) -> tuple[tuple[Array, ...], None]:
+        stock, block_stock, block_map = carry
+        stock = jnp.where(digit, stock @ block_map + block_stock, stock)
+        return (stock, block_stock @ block_map + block_stock, block_map @ block_map), None
+
+    one_year = jax.vmap(fate, out_axes=1)(jnp.eye(recruited.shape[-1]))
+    digits = (jnp.asarray(years).astype(int) >> jnp.arange(_DOUBLINGS)) & 1
+    (stock, _, _), _ = jax.lax.scan(
+        double, (jnp.zeros_like(recruited), recruited, one_year), digits
+    )
+    return stock.reshape(calendar.shape)

@@ -1,0 +1,183 @@
+"""Settings for the curves and biological processes of a seasonal model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from jaxcrab.models.seasonal.time_settings import (
+    ByYear,
+    Varying,
+    in_force,
+    number_periods,
+    periods_of,
+)
+from jaxcrab.models.settings import (
+    NonNegative,
+    Positive,
+    Scalar,
+    SettingError,
+    Settings,
+    Share,
+    require_increasing,
+    require_keys,
+)
+
+SizeClass = Annotated[int, Field(ge=1)]
+
+# Each form's named parameters, in the order in which its equation takes them.
+CURVE_PARAMETERS = {
+    "logistic": ("log_mean", "log_sd"),
+    "logistic_95": ("log_size_50", "log_size_95"),
+    "anchored_logistic": ("log_slope",),
+    "falling_logistic": ("log_mean", "log_slope"),
+    "stacked_logistic": ("log_share", "log_mean_1", "log_sd_1", "log_mean_2", "log_sd_2"),
+    "ascending_normal": ("log_sd", "log_peak"),
+    "double_normal": ("log_left_sd", "log_peak", "log_right_sd"),
+}
+INCREMENT_PARAMETERS = {
+    "linear": ("intercept", "decline", "scale"),
+    "by_class": ("scale",),
+    "power": ("log_coefficient", "exponent", "log_scale"),
+    "two_point": ("small", "small_after", "large", "large_after", "scale"),
+}
+_CURVE_KEYS = {
+    "by_class": ("log_values",),
+    "spline": ("log_values", "knots"),
+    "table": ("values",),
+    "mirror": ("fleet",),
+}
+
+
+class Curve(Settings):
+    """Selectivity or retention by size."""
+
+    form: Literal[
+        "logistic",
+        "logistic_95",
+        "anchored_logistic",
+        "falling_logistic",
+        "stacked_logistic",
+        "ascending_normal",
+        "double_normal",
+        "by_class",
+        "spline",
+        "table",
+        "one",
+        "zero",
+        "mirror",
+        "as_male",
+    ]
+    parameters: dict[str, Varying] = {}
+    log_values: list[Varying] = []
+    log_maximum: Varying | None = None
+    knots: list[Positive] = []
+    flat_ends: bool = False
+    values: ByYear[list[Share]] | None = None
+    fleet: str | None = None
+    one_at_class: SizeClass | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_form(self) -> Self:
+        require_keys(self.parameters, CURVE_PARAMETERS.get(self.form, ()), self.form, "parameters")
+        optional = {"form", "parameters"}
+        optional |= {"log_maximum", "one_at_class"} if self.parameters or self.log_values else set()
+        optional |= {"falling_logistic": {"log_values"}, "spline": {"flat_ends"}}.get(
+            self.form, set()
+        )
+        given = {key for key in self.model_fields_set if getattr(self, key)}
+        require_keys(given - optional, _CURVE_KEYS.get(self.form, ()), self.form)
+        require_increasing(self.knots, "knots")
+        if self.form == "spline" and not len(self.log_values) == len(self.knots) >= 2:
+            raise SettingError("expected two or more knots, with a value at each", "knots")
+        return self
+
+    def named_parameters(self) -> dict[str, Varying]:
+        named = {
+            f"parameters.{key}": self.parameters[key] for key in CURVE_PARAMETERS.get(self.form, ())
+        }
+        named |= {f"log_values[{n}]": value for n, value in enumerate(self.log_values, start=1)}
+        return named | ({"log_maximum": self.log_maximum} if self.log_maximum else {})
+
+
+class Growth(Settings):
+    """Where molting crab go: fixed matrices, or a distribution about a mean increment."""
+
+    form: Literal["fixed", "gamma_increment", "gamma_size", "normal"]
+    matrix: ByYear[list[list[NonNegative]]] | None = None  # a row for each class before the molt
+    increment: Literal["linear", "by_class", "power", "two_point"] | None = None
+    parameters: dict[str, Varying] = {}
+    increments: list[Varying] = []
+
+    @model_validator(mode="after")
+    def _keys_suit_form(self) -> Self:
+        given = {key for key in ("matrix", "increment", "increments") if getattr(self, key)}
+        needed = ["matrix"] if self.form == "fixed" else ["increment"]
+        require_keys(given, needed + ["increments"] * (self.increment == "by_class"), self.form)
+        expected = INCREMENT_PARAMETERS.get(self.increment or "", ())
+        require_keys(self.parameters, expected, self.increment or self.form, "parameters")
+        return self
+
+    def named_parameters(self) -> dict[str, Varying]:
+        named = {f"increments[{n}]": value for n, value in enumerate(self.increments, start=1)}
+        keys = INCREMENT_PARAMETERS.get(self.increment or "", ())
+        return named | {f"parameters.{key}": self.parameters[key] for key in keys}
+
+    def periods(self, years: range) -> list[int]:
+        if self.matrix:
+            return number_periods([in_force(self.matrix, year) for year in years])
+        return periods_of(list(self.named_parameters().values()), years)
+
+
+class Molting(Settings):
+    form: Literal["always", "logistic", "table"]
+    mean: Varying | None = None
+    cv: Varying | None = None
+    values: ByYear[list[Share]] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_form(self) -> Self:
+        needed = {"always": (), "logistic": ("mean", "cv"), "table": ("values",)}[self.form]
+        require_keys(self.model_fields_set - {"form"}, needed, self.form)
+        return self
+
+
+class MortalityStep(Settings):
+    """M from this class upward, or the log of its multiplier if M is relative."""
+
+    from_class: SizeClass
+    value: Scalar
+
+
+class Mortality(Settings):
+    """Natural mortality of one sex and maturity state. Others are named as ``male.mature``."""
+
+    rate: Varying | None = None  # M, or the log of its ratio to that of ``relative_to``
+    relative_to: str | None = None
+    steps: list[MortalityStep] = []
+    years_as: str | None = None  # follow this group's changes over the years
+    same_as: str | None = None
+
+    @model_validator(mode="after")
+    def _rate_or_mirror(self) -> Self:
+        if (self.rate is None) == (self.same_as is None):
+            raise SettingError("expected either `rate` or `same_as`")
+        if self.same_as:
+            require_keys(self.model_fields_set, ["same_as"], "same_as")
+        return self
+
+
+class Sex(Settings):
+    """One sex's biology. ``weight`` and ``natural_mortality`` are keyed by maturity state."""
+
+    classes: int = Field(ge=2)  # the largest class that it grows to
+    weight: dict[str, ByYear[list[NonNegative]]]
+    mature: list[Share]
+    legal: list[Share]
+    initial: list[Scalar] = []  # logs of numbers, by maturity state, then shell, then size
+    recruit_classes: SizeClass
+    recruit_mean: Scalar  # for females, this and the next are logs of ratios to the males'
+    recruit_scale: Scalar
+    growth: Growth
+    molting: Molting
+    maturation: ByYear[list[Share]] | None = None
+    natural_mortality: dict[str, Mortality]

@@ -1,0 +1,93 @@
+"""Recruitment: its numbers, sexes and sizes, and its likelihood."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.gamma import gamma_log_mass
+from jaxcrab.core.likelihoods import normal
+from jaxcrab.core.parameters import Block, Values
+from jaxcrab.models.seasonal.schedules import Schedule
+
+_MALE_LOGIT_SD = 2.0  # GMACS's
+
+
+class Recruits(NamedTuple):
+    log_mean: Float[Array, " year"]  # of each sex
+    deviation: Float[Array, " year"]
+    male_logit: Float[Array, " year"]
+    sex_share: Float[Array, "year sex"]
+    number: Float[Array, "year sex"]
+
+
+class Recruitment(eqx.Module):
+    log_mean: Schedule
+    log_sd: Block = eqx.field(static=True)
+    autocorrelation: Block = eqx.field(static=True)
+    deviations: Block = eqx.field(static=True)
+    male_logits: Block = eqx.field(static=True)
+    logits_estimated: bool = eqx.field(static=True)
+    first_deviation: int = eqx.field(static=True)  # its year, counted from the model's first
+    size_form: str = eqx.field(static=True)
+    sizes: tuple[tuple[Block, Block, int], ...] = eqx.field(static=True)  # mean, scale, classes
+    has_deviation: Float[Leaf, " year"]
+    bias: Float[Leaf, " year"]
+
+    def _over_years(self, block: Block, values: Values) -> Float[Array, " year"]:
+        after = len(self.has_deviation) - self.first_deviation - block.length
+        return jnp.pad(block.vector(values), (self.first_deviation, after)) * self.has_deviation
+
+    def _mean_logit(self, values: Values) -> Float[Array, ""]:
+        return self._over_years(self.male_logits, values).sum() / self.has_deviation.sum()
+
+    def __call__(self, values: Values) -> Recruits:
+        log_mean, deviation = (
+            self.log_mean.by_year(values),
+            self._over_years(self.deviations, values),
+        )
+        logit = self._over_years(self.male_logits, values)
+        if self.logits_estimated:
+            logit -= self._mean_logit(values) * self.has_deviation
+        sexes = len(self.sizes)
+        share = jax.nn.sigmoid(jnp.stack([logit, -logit], axis=1))
+        share = share if sexes == 2 else jnp.ones_like(share[:, :1])
+        number = sexes * jnp.exp(log_mean + deviation)[:, None] * share
+        return Recruits(log_mean, deviation, logit, share, number)
+
+    def size_shares(self, values: Values, edges: Float[Leaf, " edge"]) -> Float[Array, "sex size"]:
+        shares = []
+        mean, scale = (block.scalar(values) for block in self.sizes[0][:2])
+        for sex, (own_mean, own_scale, classes) in enumerate(self.sizes):
+            if sex:
+                mean *= jnp.exp(own_mean.scalar(values))
+                scale *= jnp.exp(own_scale.scalar(values))
+            if self.size_form == "gamma":
+                scaled = edges[: classes + 1] / scale
+                share = jax.nn.softmax(gamma_log_mass(scaled[:-1], scaled[1:], mean / scale))
+            else:
+                # The Tanner crab form. Its shape really is divided by the scale twice.
+                size = (edges[:-1] + edges[1:]) / 2
+                size = size - size[0] + (size[1] - size[0]) / 2
+                density = jax.nn.softmax((mean / scale**2 - 1) * jnp.log(size) - size / scale)
+                share = jnp.append(density[: classes - 1], density[classes - 1 :].sum())
+            shares.append(jnp.pad(share, (0, len(edges) - 1 - classes)))
+        return jnp.stack(shares)
+
+    def score(
+        self, values: Values, recruits: Recruits, fitted: Float[Leaf, " year"]
+    ) -> Float[Array, ""]:
+        """An autocorrelated normal on every year's deviation, and a normal on the male logits."""
+        sd = jnp.exp(self.log_sd.scalar(values))
+        carried = (recruits.log_mean + recruits.deviation)[:-1] - recruits.log_mean[1:]
+        expected = self.autocorrelation.scalar(values) * jnp.append(0.0, carried)
+        residual = recruits.deviation - expected + self.bias * sd**2 / 2
+        total = jnp.sum(normal(residual, sd) * fitted)
+        if self.logits_estimated:
+            total += jnp.sum(normal(recruits.male_logit, _MALE_LOGIT_SD) * self.has_deviation)
+            # The logits' own mean changes nothing else, so this pins it at 0.
+            total += 0.5 * self.has_deviation.sum() * self._mean_logit(values) ** 2
+        return total

@@ -1,0 +1,110 @@
+"""Selectivity and retention."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.nn import log_sigmoid
+from jaxtyping import Array, Float
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.curves import anchored_inflection
+from jaxcrab.core.likelihoods import normal
+from jaxcrab.core.parameters import Values
+from jaxcrab.models.seasonal.schedules import Schedule
+
+_JOIN_SLOPE = 5.0  # per mm, of the logistic that joins a normal limb to its plateau
+
+
+def _normal_limb(beyond_peak: Float[Array, " size"], sd: Float[Array, ""]) -> Float[Array, " size"]:
+    """A normal curve where ``beyond_peak`` is positive, and 1 on the other side."""
+    join = _JOIN_SLOPE * beyond_peak
+    return jnp.logaddexp(log_sigmoid(join) - 0.5 * (beyond_peak / sd) ** 2, log_sigmoid(-join))
+
+
+def log_curve(
+    form: str, logs: Float[Array, " parameter"], size: Float[Leaf, " size"]
+) -> Float[Array, " size"]:
+    """The log of a parametric curve, from the logs of its parameters."""
+    natural = jnp.exp(logs)
+    if form == "logistic":
+        mean, sd = natural
+        return log_sigmoid((size - mean) / sd)
+    if form == "logistic_95":
+        size_50, size_95 = natural
+        return log_sigmoid(math.log(19) * (size - size_50) / (size_95 - size_50))
+    if form == "anchored_logistic":
+        return log_sigmoid(natural * (size - anchored_inflection(size, natural)))
+    if form == "falling_logistic":
+        mean, slope, first_classes = natural[0], natural[1], logs[2:]
+        return jnp.append(first_classes, log_sigmoid(slope * (mean - size[len(first_classes) :])))
+    if form == "stacked_logistic":
+        share, mean_1, sd_1, mean_2, sd_2 = natural
+        first, second = (
+            jax.nn.sigmoid((size - mean_1) / sd_1),
+            jax.nn.sigmoid((size - mean_2) / sd_2),
+        )
+        return jnp.log(share * first + (1 - share) * second)
+    if form == "ascending_normal":
+        sd, peak = natural
+        return _normal_limb(peak - size, sd)
+    left_sd, peak, right_sd = natural
+    return _normal_limb(peak - size, left_sd) + _normal_limb(size - peak, right_sd)
+
+
+class EstimatedCurve(eqx.Module):
+    """A parametric curve, or one that is linear in its log values: by class, or a spline."""
+
+    form: str = eqx.field(static=True)
+    has_maximum: bool = eqx.field(static=True)
+    one_at: int | None = eqx.field(static=True)
+    schedule: Schedule
+    basis: Float[Leaf, "value size"] | None
+    period_is_fitted: Float[Leaf, " period"]
+
+    def __call__(
+        self, values: Values, size: Float[Leaf, " size"]
+    ) -> tuple[Float[Array, "year size"], Float[Array, ""]]:
+        """The curve in each year, and the penalty on its differences before any scaling."""
+        parameters = self.schedule.by_period(values)
+        logs = parameters[:, :-1] if self.has_maximum else parameters
+        if self.basis is None:
+            curve, roughness = (
+                jax.vmap(lambda row: log_curve(self.form, row, size))(logs),
+                jnp.zeros(()),
+            )
+        else:
+            curve = jnp.sum(logs[:, :, None] * self.basis, axis=1)
+            roughness = jnp.sum(normal(jnp.diff(curve), 1.0) * self.period_is_fitted[:, None])
+        if self.has_maximum:
+            curve += parameters[:, -1:]
+        if self.one_at is not None:
+            curve -= curve[:, self.one_at, None]
+        return self.schedule.spread(jnp.exp(curve)), roughness
+
+
+class FixedCurve(eqx.Module):
+    by_year: Float[Leaf, "year size"]
+
+    def __call__(
+        self, values: Values, size: Float[Leaf, " size"]
+    ) -> tuple[Float[Array, "year size"], Float[Array, ""]]:
+        return self.by_year, jnp.zeros(())
+
+
+class CurveSet(eqx.Module):
+    """Each fleet's and sex's curve, as the product of the distinct curves that ``factors`` lists."""
+
+    curves: tuple[EstimatedCurve | FixedCurve, ...]
+    factors: tuple[tuple[tuple[int, ...], ...], ...] = eqx.field(static=True)
+
+    def __call__(
+        self, values: Values, size: Float[Leaf, " size"]
+    ) -> tuple[Float[Array, "year fleet sex size"], Float[Array, ""]]:
+        curves, roughness = zip(*(curve(values, size) for curve in self.curves), strict=True)
+        by_fleet = [
+            jnp.stack([math.prod(curves[factor] for factor in sex) for sex in fleet], axis=1)
+            for fleet in self.factors
+        ]
+        return jnp.stack(by_fleet, axis=1), jnp.stack(roughness).sum()

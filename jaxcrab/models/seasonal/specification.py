@@ -1,0 +1,150 @@
+"""A seasonal model before any array is built: its settings and its rows of data.
+
+Seasons, parts, periods and size classes are counted from 1, as in the files.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from jaxcrab.errors import InputError, Place
+from jaxcrab.models.description import ParLayout
+from jaxcrab.models.seasonal.settings import SeasonalSettings
+
+CATCH_TYPES = ("total", "retained", "discarded")
+UNITS = ("biomass", "numbers")
+ALL = "all"  # every sex, shell condition or maturity state
+
+
+class CatchRow(NamedTuple):
+    series: str
+    year: int
+    season: int
+    fleet: str
+    sex: str
+    type: str
+    unit: str
+    observed: float
+    cv: float
+    effort: float
+    discard_mortality: float
+    place: Place
+
+
+class IndexRow(NamedTuple):
+    series: str
+    year: int
+    season: int
+    fleet: str
+    sex: str
+    maturity: str
+    unit: str
+    observed: float
+    cv: float
+    timing: float
+    extra_cv_of: str
+    place: Place
+
+
+class CompositionRow(NamedTuple):
+    series: str
+    part: int
+    year: int
+    season: int
+    fleet: str
+    sex: str
+    type: str
+    shell: str
+    maturity: str
+    sample_size: float
+    observed: tuple[float, ...]
+    place: Place
+
+
+class TagRow(NamedTuple):
+    sex: str
+    release_class: int
+    recapture_class: int
+    years_at_liberty: int
+    growth_period: int
+    fleet: str
+    year: int
+    recovered: float
+    place: Place
+
+
+class IncrementRow(NamedTuple):
+    sex: str
+    size: float
+    increment: float
+    cv: float
+    place: Place
+
+
+class EnvironmentRow(NamedTuple):
+    series: str
+    year: int
+    value: float
+    place: Place
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SeasonalSpecification:
+    settings: SeasonalSettings
+    catch: list[CatchRow]
+    indices: list[IndexRow]
+    compositions: list[CompositionRow]
+    tags: list[TagRow]
+    increments: list[IncrementRow]
+    environment: list[EnvironmentRow]
+    notes: tuple[str, ...] = ()
+    par_layout: ParLayout | None = None
+    doubts: tuple[InputError, ...] = ()  # what looked wrong in files that could still be read
+
+    # A model keeps its specification, to peel itself. Only its arrays may choose a program.
+    def __repr__(self) -> str:
+        return "SeasonalSpecification(...)"
+
+
+def last_year_needed(row: IndexRow | CompositionRow) -> int:
+    """A fit to one year also uses the first season of the next."""
+    return row.year - (row.season == 1)
+
+
+def fished_seasons(
+    catch: list[CatchRow], years: range, fleet: str, sex: str
+) -> list[tuple[int, int]]:
+    """The years and seasons with a deviation: any row gives males one, a female row females."""
+    rows = (row for row in catch if row.fleet == fleet and row.year in years)
+    return sorted({(row.year, row.season) for row in rows if sex in ("male", row.sex)})
+
+
+def joined_samples(rows: list[CompositionRow]) -> dict[tuple[str, int, int], list[CompositionRow]]:
+    """The parts of each sample, keyed by series, year, and which of that year's samples it is."""
+    samples: dict[tuple[str, int, int], list[CompositionRow]] = {}
+    seen: dict[tuple[str, int, int], int] = {}
+    for row in rows:
+        key = row.series, row.part, row.year
+        seen[key] = seen.get(key, 0) + 1
+        samples.setdefault((row.series, row.year, seen[key]), []).append(row)
+    return {key: sorted(parts, key=lambda row: row.part) for key, parts in samples.items()}
+
+
+def in_model_years(row: IndexRow | CompositionRow, settings: SeasonalSettings) -> bool:
+    return row.year >= settings.first_year and last_year_needed(row) <= settings.last_year
+
+
+def index_rows(specification: SeasonalSpecification) -> list[IndexRow]:
+    """The index rows that the model's years can use."""
+    return [row for row in specification.indices if in_model_years(row, specification.settings)]
+
+
+def samples_by_likelihood(
+    specification: SeasonalSpecification,
+) -> dict[str, list[list[CompositionRow]]]:
+    """The samples that the model's years can use, each as its parts."""
+    settings = specification.settings
+    groups: dict[str, list[list[CompositionRow]]] = {}
+    for (name, _, _), rows in joined_samples(specification.compositions).items():
+        if in_model_years(rows[0], settings):
+            groups.setdefault(settings.compositions[name].likelihood, []).append(rows)
+    return groups

@@ -1,0 +1,194 @@
+"""The seasonal model's fitted values as tidy tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import groupby
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.models.long_table import long_table
+from jaxcrab.models.seasonal.settings import SHELLS
+from jaxcrab.models.seasonal.specification import ALL, index_rows, samples_by_likelihood
+
+if TYPE_CHECKING:
+    from jaxcrab.models.seasonal.model import SeasonalModel
+
+Fitted = dict[str, np.ndarray]
+
+
+def tabulate(model: SeasonalModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
+    settings = model.origin.specification.settings
+    size, sexes = model.stock.midpoints, np.array(list(settings.sexes))
+    years = np.arange(settings.first_year, model.last_year + 2)
+    shells = SHELLS[: settings.structure.shells]
+    groups = [
+        _label(sex, state * (len(settings.states) > 1), f"{shell} shell" * (len(shells) > 1))
+        for sex in sexes
+        for state in settings.states
+        for shell in shells
+    ]
+    capture_rate = fitted["capture_rate"][: len(years) - 1]
+    tables = {
+        "catch": _catch(model, fitted),
+        "indices": _indices(model, fitted),
+        "compositions": _stack(_compositions(model, fitted)),
+        "tags": _stack(_tags(model, fitted)),
+        "increments": _stack(
+            long_table(
+                sex=sexes[data.sex],
+                size=data.size,
+                observed=data.observed,
+                predicted=fitted[f"increments_{n}"],
+            )
+            for n, data in enumerate(model.increments)
+        ),
+        "curves": _stack(_curves(model, fitted)),
+        "growth": _stack(
+            long_table(
+                sex=sex,
+                period=np.arange(1, len(fitted[f"growth_{n}"]) + 1)[:, None, None],
+                from_size=size[:, None],
+                to_size=size,
+                probability=fitted[f"growth_{n}"],
+            )
+            for n, sex in enumerate(sexes)
+        ),
+        "fishing": long_table(
+            capture_rate > 0,
+            year=years[:-1, None, None, None],
+            season=np.arange(1, capture_rate.shape[1] + 1)[:, None, None],
+            fleet=np.array(list(settings.fleets))[:, None],
+            sex=sexes,
+            capture_rate=capture_rate,
+        ),
+        "numbers": long_table(
+            year=years[:, None, None],
+            group=np.array(groups)[:, None],
+            size=size,
+            abundance=fitted["numbers"][: len(years)].reshape(len(years), len(groups), -1),
+        ),
+    }
+    return {name: table for name, table in tables.items() if not table.empty}
+
+
+def _stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(list(frames) or [pd.DataFrame()], ignore_index=True)
+
+
+def _label(*words: str) -> str:
+    return " ".join(word for word in words if word and not word.startswith(ALL)) or ALL
+
+
+def _row_labels(rows: list[Any]) -> dict[str, Any]:
+    return {
+        "data_set": [row.series for row in rows],
+        "year": [row.year for row in rows],
+        "unit": [row.unit for row in rows],
+    }
+
+
+def _catch(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
+    predicted, observed = fitted["catches"]
+    return long_table(
+        model.catches.is_fitted,
+        **_row_labels(model.origin.specification.catch),
+        observed=observed,
+        predicted=predicted,
+        cv=model.catches.cv,
+        from_effort=model.catches.observed == 0,
+    )
+
+
+def _indices(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
+    predicted, variance = fitted["indices"]
+    return long_table(
+        model.indices.weight > 0,
+        **_row_labels(index_rows(model.origin.specification)),
+        observed=model.indices.observed,
+        predicted=predicted,
+        cv=model.indices.cv,
+        log_sd=np.sqrt(variance),
+    )
+
+
+def _compositions(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+    groups = samples_by_likelihood(model.origin.specification).values()
+    for n, (data, samples) in enumerate(zip(model.compositions, groups, strict=True)):
+        rows = [row for sample in samples for row in sample]
+        # A part is named for its first row, so that a miscoded row stays with its part.
+        labels: dict[tuple[str, int], str] = {}
+        for row in rows:
+            label = _label(row.sex, row.maturity, f"{row.shell} shell")
+            taken = [name for (series, _), name in labels.items() if series == row.series]
+            labels.setdefault(
+                (row.series, row.part), f"{label} {row.part}" if label in taken else label
+            )
+        yield long_table(
+            data.is_bin & (data.weight[data.sample, None] > 0),
+            data_set=[[row.series] for row in rows],
+            year=[[row.year] for row in rows],
+            group=[[labels[row.series, row.part]] for row in rows],
+            size=model.stock.midpoints,
+            sample_size=fitted[f"sample_size_{n}"][data.sample, None],
+            observed=data.observed,
+            predicted=fitted[f"compositions_{n}"],
+        )
+
+
+def _tags(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+    """Pooled over sexes, fleets, years and growth periods."""
+    size, frames = model.stock.midpoints, []
+    for n, tags in enumerate(model.tags):
+        released = tags.recovered.sum(axis=1, keepdims=True)
+        frames.append(
+            long_table(
+                released > 0,
+                years_at_liberty=tags.years_at_liberty[:, None],
+                release_size=size[tags.release_class, None],
+                size=size,
+                sample_size=released,
+                observed=tags.recovered,
+                predicted=released * fitted[f"tags_{n}"],
+            )
+        )
+    if frames:
+        pooled = (
+            _stack(frames)
+            .groupby(["years_at_liberty", "release_size", "size"], as_index=False)
+            .sum()
+        )
+        yield pooled.assign(
+            **{name: pooled[name] / pooled["sample_size"] for name in ("observed", "predicted")}
+        )
+
+
+def _curves(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+    """Each curve once for every run of years in which it is the same."""
+    settings = model.origin.specification.settings
+    years = range(settings.first_year, model.last_year + 1)
+    by_year: dict[tuple[str, str], np.ndarray] = {}
+    for s, sex in enumerate(settings.sexes):
+        named = sex * (len(settings.sexes) > 1)
+        for f, (name, fleet) in enumerate(settings.fleets.items()):
+            by_year["selectivity", _label(name, named)] = fitted["selectivity"][:, f, s]
+            if fleet.gears[sex].lands and fleet.gears[sex].retention.form != "zero":
+                by_year["retention", _label(name, named)] = fitted["retention"][:, f, s]
+        by_year["molt_probability", sex] = fitted["molt_probability"][:, s]
+        for m, state in enumerate(settings.states):
+            label = _label(sex, state * (len(settings.states) > 1))
+            by_year["natural_mortality", label] = fitted["natural_mortality"][:, s, m]
+    for (process, name), values in by_year.items():
+        runs = [
+            list(run)
+            for _, run in groupby(zip(years, values.tolist(), strict=False), lambda pair: pair[1])
+        ]
+        for run in runs:
+            yield long_table(
+                process=process,
+                curve=name if len(runs) == 1 else f"{name} {run[0][0]}-{run[-1][0]}",
+                size=model.stock.midpoints,
+                value=run[0][1],
+            )
