@@ -6,7 +6,19 @@ The names in ``__all__`` are the public interface. Everything else may change be
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxcrab.api import assess, evaluate, fit, init, jitter, load, open_run, retro, sample
+from jaxcrab.api import (
+    assess,
+    check,
+    convert,
+    evaluate,
+    fit,
+    init,
+    jitter,
+    load,
+    open_run,
+    retro,
+    sample,
+)
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.results import Result
 from jaxcrab.version import __version__
@@ -26,6 +38,8 @@ __all__ = [
     "Result",
     "__version__",
     "assess",
+    "check",
+    "convert",
     "evaluate",
     "fit",
     "init",

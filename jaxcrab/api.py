@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from jaxcrab import options
+from jaxcrab.diagnostics.input_checks import check_inputs
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.formats.bundled import GMACS_FILE
 from jaxcrab.formats.copying import copy_bundled
@@ -56,6 +57,11 @@ def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = No
 
     specification = cast(SeasonalSpecification, read.specification)
     return write_seasonal(specification, _build(read).description.par_layout, Path(folder))
+
+
+def check(model: PathName, *, gmacs_version: str | None = None) -> dict[str, Any]:
+    """Echo each block of a model's data under ``blocks``, and likely mistakes under ``findings``."""
+    return check_inputs(read_model(Path(model), gmacs_version))
 
 
 def open_run(folder: PathName) -> Result:

@@ -21,6 +21,7 @@ class Result:
         tables: Tidy tables by name.
         posterior: The draws, in ArviZ's layout, if the command sampled.
         folder: Where it was written or read, if anywhere.
+        gmacs_par: For a fit to a model from GMACS files, the text of its ``gmacs.par``.
     """
 
     summary: dict[str, Any] = field(repr=False)
@@ -28,6 +29,7 @@ class Result:
     tables: dict[str, pd.DataFrame] = field(repr=False)
     posterior: xr.DataTree | None = field(default=None, repr=False)
     folder: Path | None = None
+    gmacs_par: str | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:

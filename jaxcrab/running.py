@@ -2,6 +2,7 @@
 
 import math
 import platform
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
@@ -13,6 +14,7 @@ from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.diagnostics.jitter import jitter_stage
 from jaxcrab.diagnostics.retrospective import retrospective_stage
+from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.parameter_file import ParameterFile
 from jaxcrab.inference.estimate import estimate
 from jaxcrab.models.interface import Model
@@ -73,6 +75,17 @@ def run_stages(
     result = _gather(command, model, stages, options)
     for table in result.tables.values():
         table["fit_converged"] = fitted.converged
+    if layout := model.description.par_layout:
+        # R scripts read ADMB's header by the position of its words.
+        header = (
+            f"Number of parameters = {model.parameters.estimated.sum()} "
+            f"Objective function value = {fitted.optimum.objective:.12g}  "
+            f"Maximum gradient component = {fitted.optimum.max_gradient:.12g}"
+        )
+        values = dict(zip(model.parameters.names, fitted.values, strict=True))
+        return replace(
+            result, gmacs_par=format_par(layout, values, header, converged=fitted.converged)
+        )
     return result
 
 

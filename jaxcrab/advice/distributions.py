@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from jaxcrab.advice.point import group_fleets
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.posterior import sample_posterior
 from jaxcrab.options import SampleOptions
@@ -36,7 +37,7 @@ def sample_stage(
     }
     converged = not posterior.failures
     summary = {
-        **points,
+        **group_fleets(points),
         "weight_unit": description.weight_unit,
         "pstar": options.pstar,
         "abc_pstar": pstar_abc(draws["ofl"].to_numpy(), options.pstar),

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
 
-from jaxcrab.advice.point import by_year, evaluate_stage
+from jaxcrab.advice.gmacs_comparison import COMPARED
+from jaxcrab.advice.point import by_year, evaluate_stage, group_fleets
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.uncertainty import derived_standard_errors
 from jaxcrab.results import Stage
@@ -23,13 +24,16 @@ def fit_stage(estimate: Estimate) -> Stage:
         "max_gradient": estimate.optimum.max_gradient,
         "parameters": estimated["estimate"].to_dict(),
         "standard_errors": {
-            **point_errors,
+            **group_fleets(point_errors),
             **by_year(model, series_errors),
             "parameters": estimated["standard_error"].to_dict(),
         },
         "on_bounds": parameters.loc[estimate.on_bound, "name"].tolist(),
         "flat_directions": curvature.flat,
     }
+    for _, theirs in model.as_gmacs()[-1:]:
+        errors, _ = derived_standard_errors(theirs, estimate.values, curvature)
+        summary["standard_errors"]["as_gmacs"] = {name: errors[name] for name in COMPARED}
     points, trajectory = point.tables["reference_points"], point.tables["trajectory"]
     tables = point.tables | {
         "parameters": parameters,

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
 from jaxcrab.inference.derived import derive_one, detail
-from jaxcrab.models.interface import Model
+from jaxcrab.models.interface import FLEET_OFL, Model
 from jaxcrab.results import Stage
 
 
@@ -25,7 +26,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "tier": description.tier,
         "tier_level": tier_level(arrays),
         "advice_year": model.last_year + 1,
-        **points,
+        **group_fleets(points),
         "overfished": points["current_mmb"] < points["msst"],
     }
     if description.harvest_strategy:
@@ -42,13 +43,31 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "reference_points": pd.DataFrame(points.items(), columns=["quantity", "estimate"]),
         "trajectory": pd.concat(trajectory, ignore_index=True),
     }
+    if description.gmacs_version:
+        summary["as_gmacs"], tables["as_gmacs"] = compare_with_gmacs(model, values, points)
     warnings = []
+    if description.spr_target and not abs(points["spr"] - description.spr_target) < 1e-4:
+        warnings.append(
+            f"No F of the adjustable fleets meets the SPR target of {description.spr_target:g}; "
+            f"Bmsy and the OFL are for an SPR of {points['spr']:.3f}. Check selectivity and bycatch."
+        )
     if components.get("shortfall", 0) > 0:
         warnings.append(
             "The modelled stock is too small to supply the catch in some year (the shortfall "
             "component is above 0). Check the catches and their units."
         )
     return Stage(summary, tables, warnings=tuple(warnings))
+
+
+def group_fleets(by_quantity: dict[str, Any]) -> dict[str, Any]:
+    """The same entries, with any fleets' shares of the OFL gathered under ``ofl_by_fleet``."""
+    grouped: dict[str, Any] = {}
+    for name, value in by_quantity.items():
+        if name.startswith(FLEET_OFL):
+            grouped.setdefault("ofl_by_fleet", {})[name.removeprefix(FLEET_OFL)] = value
+        else:
+            grouped[name] = value
+    return grouped
 
 
 def tier_level(points: dict[str, np.ndarray]) -> str:

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxcrab import api, options
-from jaxcrab.cli.terminal import print_summary, print_warnings
+from jaxcrab.cli.terminal import print_check, print_summary, print_warnings
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.formats.bundled import default_name, find_model
 from jaxcrab.formats.run_folder import to_json
@@ -28,10 +28,20 @@ app = typer.Typer(
 )
 
 ModelName = Annotated[
-    str, typer.Argument(help="A bundled name such as nsrkc-21.0, a model.toml, or its folder.")
+    str,
+    typer.Argument(
+        help="A bundled name such as nsrkc-21.0, a model.toml or its folder, or a GMACS folder."
+    ),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder here.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a summary.")]
+GmacsVersion = Annotated[
+    str | None,
+    typer.Option(
+        metavar="VERSION",
+        help="A GMACS folder's version, such as 2.20.21, where its files cannot tell.",
+    ),
+]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Chains = Annotated[int, typer.Option(help="NUTS chains.")]
 Warmup = Annotated[int, typer.Option(help="Tuning transitions in each chain.")]
@@ -66,6 +76,8 @@ def _run(command: Callable[..., Result], context: typer.Context, **changes: Any)
     """Pass a command's arguments to the function of the same name, and show its result."""
     arguments = context.params | changes
     as_json = arguments.pop("as_json")
+    if (version := arguments.pop("gmacs_version")) is not None:
+        arguments["model"] = api.load(arguments["model"], gmacs_version=version)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssessmentWarning)
         result = command(**arguments)
@@ -95,6 +107,7 @@ def assess(
     rule: Rule = options.RULE,
     peels: Peels = options.PEELS,
     seed: Seed = options.SEED,
+    gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
     """Fit, sample, jitter and peel, then write a report."""
@@ -102,7 +115,13 @@ def assess(
 
 
 @app.command(epilog="Example: jaxcrab fit nsrkc-21.0 --out runs/fit")
-def fit(context: typer.Context, model: ModelName, out: Out = None, as_json: AsJson = False) -> None:
+def fit(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
     """Find maximum likelihood estimates and catch advice."""
     _run(api.fit, context)
 
@@ -115,10 +134,11 @@ def evaluate(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A run folder, or a table of name and estimate.  [default: the starting values]",
+            help="A run folder, a gmacs.par, or a table of name and estimate.  [default: the starting values]",
         ),
     ] = None,
     out: Out = None,
+    gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
     """Give the objective and advice at given parameter values."""
@@ -136,6 +156,7 @@ def sample(
     target_acceptance: Acceptance = options.TARGET_ACCEPTANCE,
     pstar: Pstar = options.PSTAR,
     seed: Seed = options.SEED,
+    gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw the posterior of MMB, the OFL and the ABC."""
@@ -151,6 +172,7 @@ def jitter(
     factor: Factor = options.FACTOR,
     rule: Rule = options.RULE,
     seed: Seed = options.SEED,
+    gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
     """Refit from scattered starting values."""
@@ -163,10 +185,35 @@ def retro(
     model: ModelName,
     out: Out = None,
     peels: Peels = options.PEELS,
+    gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
     """Refit without the last years, and give Mohn's rho."""
     _run(api.retro, context)
+
+
+@app.command(epilog="Example: jaxcrab check my-gmacs-folder")
+def check(model: ModelName, gmacs_version: GmacsVersion = None, as_json: AsJson = False) -> None:
+    """Echo each block of data, and flag likely mistakes."""
+    summary = api.check(model, gmacs_version=gmacs_version)
+    if as_json:
+        sys.stdout.write(to_json(summary))
+    else:
+        print_check(summary)
+
+
+@app.command(epilog="Example: jaxcrab convert my-gmacs-folder my-model")
+def convert(
+    model: Annotated[str, typer.Argument(help="A GMACS folder.")],
+    folder: Annotated[Path | None, typer.Argument(help="A new or empty folder.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as FOLDER.")] = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a GMACS model as a model.toml and CSV tables."""
+    if (destination := folder or out) is None or (folder and out):
+        raise InputError("expected one folder to write the model to", field="folder")
+    _print_written(api.convert(model, destination, gmacs_version=gmacs_version), as_json)
 
 
 @app.command(epilog="Example: jaxcrab init nsrkc-21.0 my-model")
@@ -176,7 +223,10 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Copy a bundled model into a folder, to edit."""
-    path = api.init(model, folder)
+    _print_written(api.init(model, folder), as_json)
+
+
+def _print_written(path: Path, as_json: bool) -> None:
     sys.stdout.write(to_json({"model_file": str(path)}) if as_json else f"Written: {path}\n")
 
 

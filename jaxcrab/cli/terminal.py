@@ -1,5 +1,7 @@
 """Showing a result in a terminal. Text from users' files is never read as markup."""
 
+from typing import Any
+
 from rich import box
 from rich.console import Console
 from rich.panel import Panel
@@ -28,6 +30,36 @@ def print_summary(result: Result) -> None:
     if result.folder:
         written = result.folder / REPORT if result.record["command"] == "assess" else result.folder
         console.print(f"\nWritten: {written}", soft_wrap=True)
+
+
+def print_check(summary: dict[str, Any]) -> None:
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.print(f"\n{summary['model']}", style="bold")
+    for note in summary["notes"]:
+        console.print(note, style="dim")
+    rows = []
+    for block in summary["blocks"]:
+        codes = (
+            block.get(code, "all") + " shell" * (code == "shell")
+            for code in ("sex", "maturity", "shell", "type")
+        )
+        crab = " ".join(code for code in codes if not code.startswith("all"))
+        years = f"{block['first_year']}-{block['last_year']}" if block["first_year"] else ""
+        rows.append(
+            [
+                f"{block['data']}: {block.get('fleet', block['name'])}",
+                crab,
+                years,
+                str(block["rows"]),
+                str(block["line"]),
+            ]
+        )
+    console.print(_table(TextTable("", ["Data", "Crab", "Years", "Rows", "Line"], rows)))
+    console.print(f"\nLikely mistakes: {len(summary['findings']) or 'none found'}", style="bold")
+    for finding in summary["findings"]:
+        console.print(
+            f"{finding['file']}, line {finding['line']}: {finding['message']}", soft_wrap=True
+        )
 
 
 def print_warnings(result: Result) -> None:

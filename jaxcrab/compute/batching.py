@@ -1,20 +1,20 @@
 """Running one program over many models or parameter vectors, a few lanes at a time."""
 
-from collections.abc import Callable, Iterable, Sequence
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Float
-from threadpoolctl import threadpool_limits
 
 from jaxcrab.compute.programs import Program
-from jaxcrab.compute.runtime import core_count
+from jaxcrab.compute.runtime import configure, core_count
 
-# The width of every batch. One width means one compilation for a fit, its Hessian and all its
-# sweeps, and bounds memory however many runs there are.
-LANES = 8
+_ACCELERATOR_LANES = 8
+
+_worker = threading.local()
 
 ItemT = TypeVar("ItemT")
 OutputT = TypeVar("OutputT")
@@ -33,41 +33,65 @@ class BatchedProgram:
             axes = jax.tree.map(lambda leaf: None if _is_shared(leaf) else 0, models)
             return jax.vmap(function, in_axes=(axes, 0))(models, values)
 
-        batched.__module__, batched.__qualname__ = function.__module__, function.__qualname__
-        self._program = Program(batched)
+        def single(model: Any, values: Any) -> Any:
+            return jax.tree.map(lambda output: output[None], function(model, values[0]))
+
+        for wrapper in (batched, single):
+            wrapper.__module__ = function.__module__
+            wrapper.__qualname__ = f"{function.__qualname__}.{wrapper.__name__}"
+        self._batched, self._single = Program(batched), Program(single)
 
     def bind(self, models: Sequence[Any]) -> Callable[[Float[np.ndarray, "lane parameter"]], Any]:
-        """The function of one vector for each of ``LANES`` models of the same structure."""
+        """The function of one vector for each of a full batch of models of the same structure."""
+        if len(models) == 1:
+            return self._single.bind(models[0])
         leaves, structure = jax.tree.flatten(models[0])
         by_model = [jax.tree.leaves(model) for model in models]
         stacked = [
             first if _is_shared(first) else np.stack(column)
             for first, column in zip(leaves, zip(*by_model, strict=True), strict=True)
         ]
-        return self._program.bind(jax.tree.unflatten(structure, stacked))
+        return self._batched.bind(jax.tree.unflatten(structure, stacked))
 
     def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
         """Results for any number of vectors and one model, stacked on the host."""
-        call = self.bind([model] * LANES)
-        outputs = [call(np.array(fill_lanes(chunk))) for chunk in chunks(list(values))]
+        lanes = lanes_for(model)
+        call = self.bind([model] * lanes)
+        outputs = on_all_cores(
+            lambda chunk: jax.device_get(call(np.array(fill_lanes(chunk, lanes)))),
+            chunks(list(values), lanes),
+        )
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(values)], *outputs)
 
 
-def chunks(items: Sequence[ItemT]) -> list[Sequence[ItemT]]:
-    return [items[first : first + LANES] for first in range(0, len(items), LANES)]
+def lanes_for(model: Any) -> int:
+    """The width of all of a model's batches.
+
+    One width means one compilation for a fit, its Hessian and all its sweeps, and bounds memory
+    however many runs there are.
+    """
+    configure()
+    return int(model.cpu_lanes) if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
 
 
-def fill_lanes(items: Sequence[ItemT]) -> list[ItemT]:
+def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:
+    return [items[first : first + lanes] for first in range(0, len(items), lanes)]
+
+
+def fill_lanes(items: Sequence[ItemT], lanes: int) -> list[ItemT]:
     """Repeat the last item until every lane has one."""
-    return [*items, *[items[-1]] * (LANES - len(items))]
+    return [*items, *[items[-1]] * (lanes - len(items))]
 
 
-def on_all_cores(task: Callable[[ItemT], OutputT], items: Iterable[ItemT]) -> list[OutputT]:
-    """Run tasks in threads, which compiled programs leave free to run side by side."""
-    pool = ThreadPoolExecutor(core_count())
+def on_all_cores(task: Callable[[ItemT], OutputT], items: Sequence[ItemT]) -> list[OutputT]:
+    """Run tasks in threads, which compiled programs leave free to run side by side.
+
+    A lone task leaves the cores to its own subtasks; those of one among many run in turn.
+    """
+    if len(items) < 2 or hasattr(_worker, "busy"):
+        return [task(item) for item in items]
+    pool = ThreadPoolExecutor(core_count(), initializer=setattr, initargs=(_worker, "busy", True))
     try:
-        # The cores are taken, so threads within the linear algebra would only compete for them.
-        with threadpool_limits(1, user_api="blas"):
-            return list(pool.map(task, items))
+        return list(pool.map(task, items))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

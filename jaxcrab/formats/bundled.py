@@ -13,7 +13,11 @@ def bundled_models() -> dict[str, Path]:
     package = Path(__file__).resolve().parent.parent
     # A wheel carries the data inside the package; a checkout keeps it beside.
     data = package / "data" if (package / "data").is_dir() else package.parent / "data"
-    models = {path.parent.name: path for path in data.glob(f"*/{MODEL_FILE}")}
+    models = {
+        path.parent.name: path
+        for name in (MODEL_FILE, GMACS_FILE)
+        for path in data.glob(f"*/{name}")
+    }
     examples = {path.stem: path for path in data.glob("examples/*.toml")}
     return dict(sorted((models | examples).items()))
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.formats.atomic import write_new_files
-from jaxcrab.formats.bundled import MODEL_FILE, bundled_models
+from jaxcrab.formats.bundled import GMACS_FILE, MODEL_FILE, bundled_models
 from jaxcrab.formats.toml_document import read_document
 
 
@@ -16,6 +16,12 @@ def copy_bundled(name: str, folder: Path) -> Path:
     bundled = bundled_models()
     if name not in bundled:
         raise InputError(expected_one_of(name, bundled), field="model")
+    if bundled[name].name == GMACS_FILE:
+        write_new_files(
+            {folder / path.name: path.read_bytes() for path in bundled[name].parent.iterdir()},
+            folder,
+        )
+        return folder / GMACS_FILE
     copies: dict[Path, Path] = {}
     target = folder
     for layer in read_document(bundled[name]).layers:

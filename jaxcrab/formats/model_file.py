@@ -10,6 +10,7 @@ from jaxcrab.formats.gmacs.versions import parse_version
 from jaxcrab.formats.model_tables import ModelTables
 from jaxcrab.formats.norton_model import read_norton
 from jaxcrab.formats.seasonal_tables import read_seasonal
+from jaxcrab.formats.tables import Row
 from jaxcrab.formats.text import TextFile
 from jaxcrab.formats.toml_document import read_document
 from jaxcrab.models.norton.specification import NortonSpecification
@@ -22,6 +23,7 @@ class ModelFiles:
 
     specification: NortonSpecification | SeasonalSpecification
     files: tuple[TextFile, ...]
+    tables: dict[str, list[Row]]  # as written, if the model has CSV tables
 
 
 def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles:
@@ -31,7 +33,7 @@ def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles
         specification, files = read_folder(
             path, None if gmacs_version is None else parse_version(gmacs_version)
         )
-        return ModelFiles(specification, tuple(files))
+        return ModelFiles(specification, tuple(files), {})
     if gmacs_version is not None:
         raise InputError("applies only to a GMACS folder", file=path, field="gmacs_version")
     if path.suffix.lower() in (".dat", ".ctl", ".prj"):
@@ -43,4 +45,4 @@ def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles
     if kind not in ("norton", "seasonal"):
         raise document.error(expected_one_of(str(kind), ("norton", "seasonal")), "model")
     read = read_seasonal(document, tables) if kind == "seasonal" else read_norton(document, tables)
-    return ModelFiles(read, tuple(tables.files))
+    return ModelFiles(read, tuple(tables.files), tables.read)

@@ -13,6 +13,7 @@ class ModelTables:
     def __init__(self, document: Document) -> None:
         self.document = document
         self.files = [layer.file for layer in document.layers]
+        self.read: dict[str, list[Row]] = {}
         self.notes = [note for file in self.files for note in file.notes]
 
     def rows(self, table: str, columns: Sequence[str]) -> list[Row]:
@@ -26,4 +27,5 @@ class ModelTables:
         self.files.append(read_text(path))
         read = read_table(self.files[-1], columns)
         self.notes += read.notes
+        self.read[table] = read.rows
         return read.rows

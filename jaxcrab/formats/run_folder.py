@@ -17,6 +17,7 @@ from typing import Any
 
 from jaxcrab.errors import InputError, unknown_version
 from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.formats.gmacs.par_file import PAR_FILE
 from jaxcrab.formats.text import read_text
 from jaxcrab.results import Result
 
@@ -29,7 +30,7 @@ MANIFEST, SUMMARY, POSTERIOR, REPORT, TABLES = (
     "report.html",
     "tables",
 )
-_OWN_FILE = re.compile(rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{TABLES}/\w+\.csv")
+_OWN_FILE = re.compile(rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{PAR_FILE}|{TABLES}/\w+\.csv")
 
 
 def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
@@ -47,6 +48,7 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
             folder / SUMMARY,
             folder / POSTERIOR,
             folder / REPORT,
+            folder / PAR_FILE,
             *folder.glob(f"{TABLES}/*.csv"),
         ]:
             if path.exists() and path.resolve() not in ours:
@@ -73,6 +75,8 @@ def write_run(result: Result, folder: Path, report: str | None = None) -> Result
             files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
     if report is not None:
         files[REPORT] = report.encode()
+    if result.gmacs_par is not None:
+        files[PAR_FILE] = result.gmacs_par.encode()
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     manifest = {
         "format": "jaxcrab run",
@@ -127,7 +131,8 @@ def read_run(folder: Path) -> Result:
         name: table_from_csv(content(f"{TABLES}/{name}.csv"), text)
         for name, text in manifest["text_columns"].items()
     }
-    return Result(json.loads(content(SUMMARY)), manifest["record"], tables, posterior, folder)
+    par = content(PAR_FILE).decode() if PAR_FILE in manifest["files"] else None
+    return Result(json.loads(content(SUMMARY)), manifest["record"], tables, posterior, folder, par)
 
 
 def to_json(content: Any) -> str:

@@ -39,7 +39,7 @@ def _key(key: object) -> str:
 
 
 def _inline(value: Any) -> str:
-    if isinstance(value, dict):
+    if isinstance(value, dict) and value:
         return (
             "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
         )
@@ -54,9 +54,8 @@ def _spread(value: Any, used: int) -> str:
         return _inline(value)
     lines = [""]
     for item in value:
-        if lines[-1] and (
-            isinstance(item, dict | list) or len(lines[-1] + _inline(item)) > _LINE - 4
-        ):
+        stands_alone = isinstance(item, dict | list) or lines[-1].endswith(("},", "],"))
+        if lines[-1] and (stands_alone or len(lines[-1] + _inline(item)) > _LINE - 4):
             lines.append("")
         lines[-1] += f" {_inline(item)},"
     return "[\n" + "".join(f" {line}\n" for line in lines) + "]"

@@ -57,7 +57,7 @@ def estimate(model: Model) -> Estimate:
     start, free = np.asarray(parameters.start), np.flatnonzero(parameters.estimated)
     if not len(free):
         raise InputError("expected a parameter to estimate; every one is fixed. Use evaluate")
-    (optimum,) = minimise([model], [start])
+    (optimum,) = minimise([model], [start], near=model.description.starts_are_estimates)
     if not np.isfinite(optimum.objective):
         broken = [name for name, value in detail(model, start)[0].items() if not np.isfinite(value)]
         raise InputError(

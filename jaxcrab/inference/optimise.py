@@ -1,21 +1,23 @@
 """Maximum likelihood for any number of models or starting points, in batches.
 
-There are no phases. From a distant start, a barrier first keeps every parameter off its bounds,
-where curves saturate and gradients vanish; it is then taken away and the true objective is
-minimised. Each round of quasi-Newton steps starts from a fresh Hessian.
+Users set no phases. From a distant start, any parameters that set the model's scale are fitted
+first. A barrier keeps every parameter off its bounds, where curves saturate and gradients vanish;
+it is then taken away and the true objective is minimised. Each round of quasi-Newton steps starts from a fresh Hessian.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
+from threadpoolctl import threadpool_limits
 
-from jaxcrab.compute.batching import chunks, fill_lanes, on_all_cores
+from jaxcrab.compute.batching import chunks, fill_lanes, lanes_for, on_all_cores
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
 from jaxcrab.inference.newton import (
@@ -87,7 +89,10 @@ def minimise(
         advance(len(runs))
         return optima
 
-    return [run for chunk in on_all_cores(fit_chunk, chunks(range(len(models)))) for run in chunk]
+    # The cores are taken, so threads within the linear algebra would only compete for them.
+    with threadpool_limits(1, user_api="blas"):
+        batches = on_all_cores(fit_chunk, chunks(range(len(models)), lanes_for(models[0])))
+    return [run for batch in batches for run in batch]
 
 
 def _step(_: None, *lanes: Any) -> tuple[Any, ...]:
@@ -113,8 +118,8 @@ class _Batch:
 
     def __init__(self, models: list[Model], starts: list[np.ndarray], free: np.ndarray) -> None:
         self.runs, self.free = len(models), free
-        self.models = fill_lanes(models)
-        self.values = np.array(fill_lanes(starts))
+        self.models = fill_lanes(models, lanes_for(models[0]))
+        self.values = np.array(fill_lanes(starts, len(self.models)))
         self.evaluate = VALUE_AND_GRADIENT.bind(self.models)
         self.step = _STEP.bind(None)
         self.steps = np.zeros(len(self.models), dtype=int)
@@ -129,6 +134,8 @@ class _Batch:
             margin = np.where(self.has_barrier, 1e-3 * self.box(1).scale, 0)
             inside = np.clip(self.values[:, self.free], self.lower + margin, self.upper - margin)
             self.values[:, self.free] = inside
+            if (first := self.models[0].scale_parameters()[self.free]).any():
+                self.holding(~first).descend(1.0, 1, _BARRIER_TOLERANCE)
             for weight in _BARRIER_WEIGHTS:
                 self.descend(weight, _BARRIER_ROUNDS, _BARRIER_TOLERANCE)
         value, largest = self.descend(0, _FINAL_ROUNDS, GRADIENT_TOLERANCE)
@@ -136,6 +143,15 @@ class _Batch:
             Optimum(self.values[run], float(value[run]), float(largest[run]), int(self.steps[run]))
             for run in range(self.runs)
         ]
+
+    def holding(self, held: Bool[np.ndarray, " free"]) -> Self:
+        """A view of these runs, sharing their values, in which some parameters cannot move."""
+        view, position = copy(self), self.values[:, self.free]
+        view.lower, view.upper = (
+            np.where(held, position, bound) for bound in (self.lower, self.upper)
+        )
+        view.has_barrier = self.has_barrier & ~held
+        return view
 
     def box(self, approach: float) -> Box:
         scale = np.array(

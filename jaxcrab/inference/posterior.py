@@ -77,7 +77,10 @@ def sample_posterior(
     draws = xr.Dataset(
         {
             "parameters": ((*axes, "parameter"), chains.values[..., parameters.estimated]),
-            **{name: (axes, rows.reshape(shape)) for name, rows in points.items()},
+            # NetCDF keeps the slash for groups, and a fleet's name may have one.
+            **{
+                name.replace("/", "_"): (axes, rows.reshape(shape)) for name, rows in points.items()
+            },
         },
         coords=indices | {"parameter": np.array(parameters.names)[parameters.estimated]},
     )

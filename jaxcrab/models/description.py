@@ -42,6 +42,7 @@ class Description:
         starts_are_estimates: The starting values are an earlier fit's, so a fit stays near them.
         gmacs_version: The version whose advice ``Model.as_gmacs`` leads to.
         par_layout: For a model read from a GMACS folder, the order of its ``gmacs.par``.
+        spr_target: In Tier 3, what the reference point ``spr`` should equal.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Description:
     starts_are_estimates: bool = False
     gmacs_version: str | None = None
     par_layout: ParLayout | None = None
+    spr_target: float | None = None
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

@@ -1,13 +1,13 @@
 """The one interface through which inference, diagnostics, advice and the report see a model."""
 
 from abc import abstractmethod
-from typing import Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
@@ -25,6 +25,9 @@ class Model(eqx.Module):
     """
 
     parameters: eqx.AbstractVar[Parameters]
+    # How many parameter vectors a CPU evaluates at once. Small arrays gain from company.
+    cpu_lanes: ClassVar[int] = 8
+
     description: eqx.AbstractVar[Description]
 
     @property
@@ -74,6 +77,10 @@ class Model(eqx.Module):
         Raises:
             InputError: If too few years would remain.
         """
+
+    def scale_parameters(self) -> Bool[np.ndarray, " parameter"]:
+        """Any parameters to fit before the rest, because their starts may be far off in scale."""
+        return np.zeros(len(self.parameters.names), dtype=bool)
 
     def as_gmacs(self) -> list[tuple[str, Self]]:
         """Steps from this model to one whose advice is what GMACS prints, each with its cause."""

@@ -16,8 +16,25 @@ def catch(result: Result) -> Figure:
     fleets = result.tables["catch"].groupby("data_set", sort=False)
     figure, panels = style.panels(len(fleets), 2, 1.9)
     for axes, (name, table) in zip(panels, fleets, strict=True):
-        axes.bar(table["year"], table["observed"], color=style.BLUE)
-        axes.set(title=style.readable(name), xlabel="Year", ylabel=table["unit"].iloc[0])
+        axes.bar(table["year"], table["observed"], color=style.BLUE, label="Observed")
+        if "predicted" in table:
+            axes.plot(table["year"], table["predicted"], ".", color=style.VERMILION, label="Fitted")
+        axes.set(
+            title=style.readable(name), xlabel="Year", ylabel=" or ".join(table["unit"].unique())
+        )
+    if "predicted" in result.tables["catch"]:
+        style.legend_above(figure, panels[0])
+    return figure
+
+
+def increments(result: Result) -> Figure:
+    sexes = result.tables["increments"].sort_values("size").groupby("sex")
+    figure, panels = style.panels(len(sexes), 2, 2.6)
+    for axes, (sex, table) in zip(panels, sexes, strict=True):
+        axes.plot(table["size"], table["observed"], ".", color=style.GREY, label="Observed")
+        axes.plot(table["size"], table["predicted"], color=style.BLUE, label="Fitted")
+        axes.set(title=str(sex), xlabel=style.SIZE_LABEL, ylabel="Molt increment (mm)")
+    style.legend_above(figure, panels[0])
     return figure
 
 

@@ -69,6 +69,7 @@ def render_report(result: Result) -> str:
                 data_figures.tags,
                 "Tag recoveries, by size at release and years at liberty.",
             ),
+            *picture("increments", data_figures.increments, "Growth in one molt."),
         ],
         "jitter": picture("jitter", sweep_figures.jitter, "Where each jittered run ended."),
         "retro": picture(

@@ -2,7 +2,7 @@
 
 TONNES_PER_MILLION_POUNDS = 453.59237
 
-_TONNES_PER = {"1000 lb": TONNES_PER_MILLION_POUNDS / 1000, "t": 1.0}
+_TONNES_PER = {"1000 lb": TONNES_PER_MILLION_POUNDS / 1000, "t": 1.0, "1000 t": 1000.0}
 
 
 def display_units(weight_unit: str) -> dict[str, float]:
@@ -11,4 +11,4 @@ def display_units(weight_unit: str) -> dict[str, float]:
         return {weight_unit: 1.0}
     tonnes = _TONNES_PER[weight_unit]
     units = {"million lb": tonnes / TONNES_PER_MILLION_POUNDS, "t": tonnes}
-    return dict(reversed(units.items())) if weight_unit == "t" else units
+    return dict(reversed(units.items())) if weight_unit.endswith("t") else units

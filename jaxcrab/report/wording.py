@@ -21,6 +21,9 @@ _WEIGHTS = {
     "ofl_discard": "Dead discards at F_OFL",
     "abc": "ABC",
     "current_legal_biomass": "Legal male biomass",
+    "ofl_two_season": "OFL by winter/summer formula",
+    "tier4_bmsy": "Tier 4 fallback: Bmsy",
+    "tier4_ofl": "Tier 4 fallback: OFL",
 }
 
 
@@ -70,8 +73,8 @@ def _weights(weight_unit: str, *values: float | None) -> list[str]:
     return [_weight(value, unit, factor) for value in values]
 
 
-def _weight(value: float | None, unit: str, factor: float) -> str:
-    return number(value, ",.1f" if unit == "t" else ",.3f", factor)
+def _weight(value: float | None, unit: str, factor: float, sign: str = "") -> str:
+    return number(value, sign + (",.1f" if unit == "t" else ",.3f"), factor)
 
 
 def _advice(summary: Summary, published: Summary) -> Section:
@@ -90,13 +93,19 @@ def _advice(summary: Summary, published: Summary) -> Section:
         ]
         return [label, *(_weight(value, *unit) for unit in units.items()), *others]
 
-    rows = [row(label, summary[key], key) for key, label in _WEIGHTS.items() if key in summary]
+    rows = []
+    for key, label in _WEIGHTS.items():
+        rows += [row(label, summary[key], key)] if key in summary else []
+        by_fleet = summary.get("ofl_by_fleet", {}) if key == "ofl" else {}
+        rows += [row(f"  {fleet}", value) for fleet, value in by_fleet.items()]
     sentences = [
         f"Tier {summary['tier']}{summary['tier_level']}: "
         f"MMB is {number(summary['b_over_bmsy'], '.2f')} of Bmsy "
         f"and F_OFL is {number(summary['f_ofl'])}. "
         f"The stock is {'' if summary['overfished'] else 'not '}overfished."
     ]
+    if "spr" in summary:
+        sentences.append(f"F{number(summary['spr'], '.0%')} is {number(summary['f_msy'])}.")
     if ghl := summary.get("ghl"):
         rows.append(row("State GHL, at most", ghl["total"]))
         rows += [row(f"  {name}", value) for name, value in ghl["shares"].items()]
@@ -113,9 +122,23 @@ def _advice(summary: Summary, published: Summary) -> Section:
             f"Not a fit: the objective at these values is {number(summary['objective'])}."
         )
     header = ["", *units, *(f"{title} ({first_unit})" for title in extras)]
-    return Section(
-        [TextTable(f"Catch specification for {summary['advice_year']}", header, rows)], sentences
-    )
+    tables = [TextTable(f"Catch specification for {summary['advice_year']}", header, rows)]
+    return Section(tables + [_as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
+
+
+def _as_gmacs(summary: Summary) -> TextTable:
+    theirs = summary["as_gmacs"]
+    unit, factor = next(iter(display_units(summary["weight_unit"]).items()))
+
+    def row(label: str, values: Summary, sign: str = "") -> list[str]:
+        return [label, *(_weight(values[key], unit, factor, sign) for key in ("bmsy", "ofl"))]
+
+    rows = [
+        row("jaxcrab", summary),
+        *(row(cause["cause"], cause["changes"], "+z") for cause in theirs["causes"]),
+        row(f"As GMACS {theirs['version']} prints it", theirs),
+    ]
+    return TextTable(f"From jaxcrab's advice to GMACS's ({unit})", ["", "Bmsy", "OFL"], rows)
 
 
 def _fit(summary: Summary, published: Summary) -> Section:
@@ -127,7 +150,7 @@ def _fit(summary: Summary, published: Summary) -> Section:
     )
     if summary["on_bounds"]:
         sentences.append(f"On a bound: {', '.join(summary['on_bounds'])}.")
-    sentences += [f"Flat direction: {', '.join(names)}." for names in summary["flat_directions"]]
+    sentences += [f"Flat direction: {_abridge(names)}." for names in summary["flat_directions"]]
     return Section(tables, sentences)
 
 

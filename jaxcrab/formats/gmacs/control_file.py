@@ -73,8 +73,8 @@ def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
     tokens, data = rows.tokens, rows.data
     series: dict[str, Stated] = {}
     for number, retained in enumerate(data.index_is_retained, start=1):
-        first = next((row for row in data.indices if row.series == str(number)), None)
-        name = _name(rows, [first], "sex", "maturity") if first else f"index_{number}"
+        own_rows = [row for row in data.indices if row.series == str(number)]
+        name = _name(rows, own_rows, "sex", "maturity") if own_rows else f"index_{number}"
         series[unused_name(name, series)] = Stated(data.seasons.place, retained=retained)
     names = numbered(series)
     mirrors: dict[int, str | None] = {0: None, **names}
@@ -114,11 +114,11 @@ def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
     return series, named
 
 
-def _name(rows: Rows, firsts: list[Any], *fields: str) -> str:
-    """A fleet's name, with whatever sets these blocks apart from others and not from each other."""
-    words = [firsts[0].fleet]
+def _name(rows: Rows, data: list[Any], *fields: str) -> str:
+    """A fleet's name, with the codes that these rows share."""
+    words = [data[0].fleet]
     for field in fields:
-        value, *others = {getattr(row, field) for row in firsts}
+        value, *others = {getattr(row, field) for row in data}
         is_plain = value == ALL or (field == "sex" and len(rows.size.sexes) == 1)
         words += [value] * (not others and not is_plain)
     return "_".join(words)

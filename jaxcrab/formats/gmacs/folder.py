@@ -169,6 +169,12 @@ def _follow_version(content: dict[str, Any], control: ControlFile, version: int)
         "equilibrium_years": control.equilibrium_years,
     }
     notes = []
+    if 29 <= version <= 31 and "female" in content:
+        content["recruitment"]["scores_both_sexes"] = True
+        notes.append(
+            f"As in GMACS {version_name(version)}, the recruitment likelihood compares both sexes' "
+            "recruits with the mean of one, which pulls the deviations down by ln 2."
+        )
     if data.increments and version < 22:
         notes.append(
             f"The molt increments are not fitted: GMACS {version_name(version)} skips them."

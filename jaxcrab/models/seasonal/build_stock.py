@@ -110,6 +110,9 @@ def _recruitment(context: Context) -> Recruitment:
             "recruitment.male_logits", logits, years if logits else [], informed
         ),
         logits_estimated=bool(logits and logits.estimate),
+        offset=np.log(
+            np.array(len(context.settings.sexes) if recruitment.scores_both_sexes else 1.0)
+        ),
         first_deviation=years[0] - context.years[0],
         size_form=recruitment.size_form,
         has_deviation=context.during(years[: len(years) - context.peeled]),

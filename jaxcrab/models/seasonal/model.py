@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self, cast
+from typing import ClassVar, NamedTuple, Self, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.likelihoods import IndexFit, normal
@@ -62,6 +62,10 @@ class Predictions(NamedTuple):
 
 class SeasonalModel(Model):
     """Crab by sex, maturity, shell and size, through seasons of mortality, growth and recruitment."""
+
+    cpu_lanes: ClassVar[int] = (
+        1  # a batch costs as much for each lane, and twice as much to compile
+    )
 
     description: Description = eqx.field(static=True)
     origin: Origin = eqx.field(static=True)
@@ -152,6 +156,19 @@ class SeasonalModel(Model):
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
         return self.advice(self.stock, values, self.stock(values))
+
+    def scale_parameters(self) -> Bool[np.ndarray, " parameter"]:
+        """Abundance, catchability and F. Fitted with them, a curve bends to make up for their error."""
+        stock, chosen = self.stock, super().scale_parameters()
+        fishing, recruitment = stock.fishing, stock.recruitment
+        chosen[np.asarray(fishing.level_position)[fishing.has_level > 0]] = True
+        chosen[np.asarray(fishing.penalised_position)[fishing.is_penalised > 0]] = True
+        blocks = [stock.initial.logs, stock.initial.log_abundance, recruitment.deviations]
+        for block in blocks + [
+            own.base for own in (recruitment.log_mean, *self.catchability.schedules)
+        ]:
+            chosen[block.positions] = True
+        return chosen
 
     def as_gmacs(self) -> list[tuple[str, Self]]:
         return [

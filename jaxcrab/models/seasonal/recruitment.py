@@ -36,6 +36,7 @@ class Recruitment(eqx.Module):
     sizes: tuple[tuple[Block, Block, int], ...] = eqx.field(static=True)  # mean, scale, classes
     has_deviation: Float[Leaf, " year"]
     bias: Float[Leaf, " year"]
+    offset: Float[Leaf, ""]  # added to the log of the recruits that are scored
 
     def _over_years(self, block: Block, values: Values) -> Float[Array, " year"]:
         after = len(self.has_deviation) - self.first_deviation - block.length
@@ -82,9 +83,10 @@ class Recruitment(eqx.Module):
     ) -> Float[Array, ""]:
         """An autocorrelated normal on every year's deviation, and a normal on the male logits."""
         sd = jnp.exp(self.log_sd.scalar(values))
-        carried = (recruits.log_mean + recruits.deviation)[:-1] - recruits.log_mean[1:]
+        deviation = recruits.deviation + self.offset
+        carried = (recruits.log_mean + deviation)[:-1] - recruits.log_mean[1:]
         expected = self.autocorrelation.scalar(values) * jnp.append(0.0, carried)
-        residual = recruits.deviation - expected + self.bias * sd**2 / 2
+        residual = deviation - expected + self.bias * sd**2 / 2
         total = jnp.sum(normal(residual, sd) * fitted)
         if self.logits_estimated:
             total += jnp.sum(normal(recruits.male_logit, _MALE_LOGIT_SD) * self.has_deviation)

@@ -100,6 +100,7 @@ class Recruitment(Settings):
     autocorrelation: Scalar
     first_year_bias: float = 0.0  # shares of the lognormal bias correction
     later_bias: float = 0.0
+    scores_both_sexes: bool = False  # compare their sum with the mean of one, as some GMACSs do
     years: Span  # those with deviations
     deviations: ParameterSetting
     male_logits: ParameterSetting | None = None
