@@ -60,7 +60,7 @@ def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = No
 
 
 def check(model: PathName, *, gmacs_version: str | None = None) -> dict[str, Any]:
-    """Echo each block of a model's data under ``blocks``, and likely mistakes under ``findings``."""
+    """Each block of a model's data under ``blocks``, and likely mistakes under ``findings``."""
     return check_inputs(read_model(Path(model), gmacs_version))
 
 

@@ -5,11 +5,14 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 # Tests neither read nor fill the user's cache. Subprocesses inherit this one.
 _cache = tempfile.TemporaryDirectory(prefix="jaxcrab-test-cache-", ignore_cleanup_errors=True)
 os.environ.setdefault("JAXCRAB_CACHE", _cache.name)
+
+import jax  # noqa: E402
 
 import jaxcrab  # noqa: E402
 from jaxcrab.compute.runtime import configure  # noqa: E402
@@ -54,6 +57,30 @@ def variant(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def gmacs_folder(tmp_path):
+    """An editable copy of the simulated stock's GMACS files."""
+    return jaxcrab.init("simulated-crab", tmp_path / "crab").parent
+
+
+def shared_case(name):
+    folder = Path(__file__).resolve().parents[2] / "shared" / "gmacs" / "cases" / name
+    if not folder.is_dir():
+        pytest.skip("needs the published GMACS folders in ../shared/gmacs/cases")
+    return folder
+
+
+def compiled(function, *arguments):
+    """A program that compiles quickly and runs slowly, for a test that calls it once or twice."""
+    return jax.jit(function).lower(*arguments).compile({"xla_backend_optimization_level": 0})
+
+
+def assert_same_model(first, second):
+    assert first.parameters.names == second.parameters.names
+    for one, other in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
+        np.testing.assert_array_equal(one, other)
 
 
 def edit(path: Path, old: str, new: str) -> int:

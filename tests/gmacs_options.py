@@ -112,7 +112,8 @@ OPTIONS = {
         **curve("pot females", long(0.1)),
         "male growth: matrix, increment, blocks": "8 1 0",
         "male increment: scale": long(5),
-        "growth data: type, rows": "2 3\n90 1 105 1 1 1 2005 7\n90 1 130 3 1 3 2010 4\n100 2 115 2 1 3 2012 5",
+        "growth data: type, rows": "2 3\n90 1 105 1 1 1 2005 7\n"
+        "90 1 130 3 1 3 2010 4\n100 2 115 2 1 3 2012 5",
         "tag weight": "0.5",
         "survey q controls": "0 1 1 0 0 0 0 3 2 0.2",
         "form of recruit sizes": "1",

@@ -5,10 +5,9 @@ import io
 import random
 import re
 
-import jax
 import numpy as np
 import pytest
-from conftest import edit
+from conftest import assert_same_model, edit
 
 import jaxcrab
 from jaxcrab import InputError
@@ -17,12 +16,6 @@ from jaxcrab.formats.model_file import read_model
 from jaxcrab.formats.norton_tables import COLUMNS
 from jaxcrab.formats.tables import read_table
 from jaxcrab.formats.text import read_text
-
-
-def assert_same_model(first, second):
-    assert first.parameters.names == second.parameters.names
-    for one, other in zip(jax.tree.leaves(first), jax.tree.leaves(second), strict=True):
-        np.testing.assert_array_equal(one, other)
 
 
 @pytest.mark.parametrize("name", bundled_models())

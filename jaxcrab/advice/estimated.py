@@ -1,5 +1,7 @@
 """Catch advice at the maximum likelihood estimate, with standard errors and intervals."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit, ndtri
@@ -19,7 +21,7 @@ def fit_stage(estimate: Estimate) -> Stage:
     point_errors, series_errors = derived_standard_errors(model, estimate.values, curvature)
     parameters = _parameter_table(estimate)
     estimated = parameters[np.asarray(model.parameters.estimated)].set_index("name")
-    summary = point.summary | {
+    summary: dict[str, Any] = point.summary | {
         "converged": estimate.converged,
         "max_gradient": estimate.optimum.max_gradient,
         "parameters": estimated["estimate"].to_dict(),

@@ -49,7 +49,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
     if description.spr_target and not abs(points["spr"] - description.spr_target) < 1e-4:
         warnings.append(
             f"No F of the adjustable fleets meets the SPR target of {description.spr_target:g}; "
-            f"Bmsy and the OFL are for an SPR of {points['spr']:.3f}. Check selectivity and bycatch."
+            f"Bmsy and the OFL are for an SPR of {points['spr']:.3f}. Check the selectivities."
         )
     if components.get("shortfall", 0) > 0:
         warnings.append(

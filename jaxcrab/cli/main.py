@@ -134,7 +134,8 @@ def evaluate(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A run folder, a gmacs.par, or a table of name and estimate.  [default: the starting values]",
+            help="A run folder, a gmacs.par, or a table of name and estimate.  "
+            "[default: the starting values]",
         ),
     ] = None,
     out: Out = None,

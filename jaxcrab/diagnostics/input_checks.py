@@ -77,7 +77,8 @@ def _repeats(block: Block) -> Iterator[Finding]:
         ):
             yield (
                 row.place,
-                f"{_about(block, row)}: every size class repeats {first.year}'s, on line {first.place.line}.",
+                f"{_about(block, row)}: "
+                f"every size class repeats {first.year}'s, on line {first.place.line}.",
             )
 
 
@@ -88,7 +89,8 @@ def _odd_values(block: Block) -> Iterator[Finding]:
         if row.cv and row.cv >= _LARGEST_CV and row.values[0]:
             yield (
                 row.place,
-                f"{_about(block, row)}: a CV of {row.cv:g} looks like a percentage or a standard error.",
+                f"{_about(block, row)}: "
+                f"a CV of {row.cv:g} looks like a percentage or a standard error.",
             )
     ranked = sorted((row for row in block.rows if row.values[0] > 0), key=lambda row: row.values)
     # A fishery can dwindle to nothing, so a small catch is no surprise.
@@ -103,7 +105,8 @@ def _odd_values(block: Block) -> Iterator[Finding]:
             yield (
                 row.place,
                 (
-                    f"{_about(block, row)}: {row.values[0]:g} is a factor of {large / small:,.0f} from "
+                    f"{_about(block, row)}: {row.values[0]:g} is "
+                    f"a factor of {large / small:,.0f} from "
                     "any other value in this block. Check its unit and decimal mark."
                 ),
             )
@@ -118,12 +121,13 @@ def _odd_totals(block: Block) -> Iterator[Finding]:
             if abs(total - median(totals)) > 0.05:
                 yield (
                     row.place,
-                    f"{_about(block, row)}: the proportions sum to {total:.3g}; the other rows sum to 1.",
+                    f"{_about(block, row)}: "
+                    f"the proportions sum to {total:.3g}; the other rows sum to 1.",
                 )
 
 
 def _wrong_fleets(blocks: list[Block]) -> Iterator[Finding]:
-    """Compositions that another block already gives, or from a season that their fleet never fishes."""
+    """Compositions that another block gives too, or of a season when their fleet never fishes."""
     seasons: dict[str, set[int | None]] = {}
     for row in (row for block in blocks if block.kind == "catch" for row in block.rows):
         seasons.setdefault(row.codes["fleet"], set()).add(row.season)
@@ -139,7 +143,8 @@ def _wrong_fleets(blocks: list[Block]) -> Iterator[Finding]:
         reasons = []
         if other.name != block.name and (shared := years & other_years):
             reasons.append(
-                f"the block on line {other.rows[0].place.line} describes the same crab in {len(shared)} of its years"
+                f"the block on line {other.rows[0].place.line} "
+                f"describes the same crab in {len(shared)} of its years"
             )
         if fleet in seasons and not own & seasons[fleet]:
             reasons.append(

@@ -26,7 +26,8 @@ def read_parameters(
     if is_par_file(file):
         if par_layout is None:
             raise InputError(
-                "expected a table of name and estimate; only a model from GMACS files can read a gmacs.par",
+                "expected a table of name and estimate; "
+                "only a model from GMACS files can read a gmacs.par",
                 file=file.path,
             )
         return ParameterFile(file, values_by_name(file, par_layout), NOT_CONVERGED in file.text)

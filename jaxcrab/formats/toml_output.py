@@ -20,6 +20,8 @@ def _table(content: Mapping[Any, Any], path: tuple[str, ...]) -> Iterator[str]:
         for key, value in keyed.items()
         if isinstance(value, dict) and _is_long(key, value, path)
     }
+    if long and all(isinstance(value, dict) for value in keyed.values()):
+        long = keyed  # keeps fleets and series in their order
     if path and len(long) < max(len(keyed), 1):
         yield f"\n[{'.'.join(path)}]"
     for key, value in keyed.items():

@@ -2,7 +2,8 @@
 
 Users set no phases. From a distant start, any parameters that set the model's scale are fitted
 first. A barrier keeps every parameter off its bounds, where curves saturate and gradients vanish;
-it is then taken away and the true objective is minimised. Each round of quasi-Newton steps starts from a fresh Hessian.
+it is then taken away and the true objective is minimised. Each round of quasi-Newton steps
+starts from a fresh Hessian.
 """
 
 from collections.abc import Callable, Sequence

@@ -45,9 +45,8 @@ class Layout:
         lower, upper = setting.extremes() if setting.estimate else (-inf, inf)
         prior = None
         if stated := setting.prior:
-            prior = Prior(stated.form, *stated.numbers)._replace(
-                of_exponential=stated.of_exponential
-            )
+            first, second = stated.numbers or (0.0, 0.0)
+            prior = Prior(stated.form, first, second, stated.of_exponential)
         self.rows.append(Parameter(name, start, lower, upper, setting.estimate, prior))
         self.informed_from.append(informed)
         if setting.par_position is not None:

@@ -93,7 +93,7 @@ class ParameterSetting(Settings):
     estimate: bool = True
     prior: Prior | None = None
     # Where the first value stands in a gmacs.par. Only the reader of GMACS folders sets it.
-    par_position: int | None = Field(default=None, exclude=True, alias=PAR_POSITION)
+    par_position: int | None = Field(default=None, exclude=True, validation_alias=PAR_POSITION)
 
     @model_validator(mode="before")
     @classmethod

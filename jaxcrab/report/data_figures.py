@@ -51,7 +51,6 @@ def indices(result: Result) -> Figure:
         axes.set(
             title=style.readable(name), xlabel="Year", ylabel=table["unit"].iloc[0], ylim=(0, None)
         )
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     style.legend_above(figure, panels[0])
     return figure
 

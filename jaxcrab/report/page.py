@@ -9,6 +9,7 @@ import jinja2
 import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.report import data_figures, population_figures, style, sweep_figures
 from jaxcrab.report.wording import NOT_CONVERGED, TextTable, describe, marked, number
@@ -93,6 +94,9 @@ def render_report(result: Result) -> str:
 
 
 def _encode(figure: Figure, converged: bool) -> str:
+    for axes in figure.axes:
+        if axes.get_xlabel() == "Year":
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     if not converged:
         stamp = {"ha": "center", "va": "center", "size": 34, "color": style.VERMILION, "alpha": 0.3}
         figure.text(0.5, 0.5, NOT_CONVERGED, stamp)

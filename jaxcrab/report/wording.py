@@ -123,7 +123,7 @@ def _advice(summary: Summary, published: Summary) -> Section:
         )
     header = ["", *units, *(f"{title} ({first_unit})" for title in extras)]
     tables = [TextTable(f"Catch specification for {summary['advice_year']}", header, rows)]
-    return Section(tables + [_as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
+    return Section([*tables, _as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
 
 
 def _as_gmacs(summary: Summary) -> TextTable:

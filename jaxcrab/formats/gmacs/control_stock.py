@@ -57,15 +57,13 @@ _GROWTH = Style(
 )
 _MORTALITY = Style("M_pars_est", SHORT_ROW, "natural", WALKS)
 
+_STARTS = {0: "unfished", 2: "free", 3: "scaled", 5: "empty"}
 _LOGIT_BOUND = 100.0
 
 
 def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
     """The settings of the stock, and the years that GMACS runs to reach an equilibrium."""
     controls = rows.tokens.row("general controls", _CONTROLS[: rows.layout.controls])
-    controls.code("stock-recruit curve", {0: None}, {1: "a Beverton-Holt curve"})
-    if _CONTROLS[-1] in controls.columns:
-        controls.code(_CONTROLS[-1], {0: None}, {1: "females that copy male growth and molting"})
     size, structure = rows.size, Stated(controls, **rows.data.structure)
     structure.place = rows.data.structure.place
     structure["terminal_molt"] = controls.flag("terminal molt")
@@ -75,9 +73,13 @@ def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
         raise controls.refuse("terminal molt", "two shells and two maturity states without it")
     structure["male_share_of_mmb"] = controls.number("male share of MMB", 0, 1)
     equilibrium_years = controls.integer("equilibrium years", 3, MAX_EQUILIBRIUM_YEARS)
+    form = controls.code("initial conditions", _STARTS, {1: "a start at a fished equilibrium"})
+    controls.code("stock-recruit curve", {0: None}, {1: "a Beverton-Holt curve"})
+    if _CONTROLS[-1] in controls.columns:
+        controls.code(_CONTROLS[-1], {0: None}, {1: "females that copy male growth and molting"})
     rows.estimate_deviations = controls.integer("phase of parameter deviations") > 0
     sexes = {name: Stated(controls, classes=classes) for name, classes in size.sexes.items()}
-    initial, recruitment = _read_core(rows, controls, sexes)
+    initial, recruitment = _read_core(rows, controls, form, sexes)
     if initial["form"] == "unfished":
         initial.update(years=equilibrium_years - 1, recruitment_multiplier=1 / len(sexes))
     _read_weights(rows, sexes)
@@ -98,9 +100,10 @@ def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
     }, equilibrium_years
 
 
-def _read_core(rows: Rows, controls: Record, sexes: dict[str, Stated]) -> tuple[Stated, Stated]:
-    size, forms = rows.size, {0: "unfished", 2: "free", 3: "scaled", 5: "empty"}
-    form = controls.code("initial conditions", forms, {1: "a start at a fished equilibrium"})
+def _read_core(
+    rows: Rows, controls: Record, form: str, sexes: dict[str, Stated]
+) -> tuple[Stated, Stated]:
+    size = rows.size
     each = len(size.states) * size.shells * size.classes
     listed = {"free": each * len(sexes), "scaled": each * len(sexes) - 1}.get(form, 0)
     names = ["ln R0", "ln Rinit", "ln Rbar"]
@@ -283,7 +286,7 @@ def _read_mortality(rows: Rows, sexes: dict[str, Stated]) -> None:
     ]
     for number, (group, row, classes) in enumerate(zip(groups, controls, breaks, strict=True)):
         earlier: dict[int, str | None] = {0: None, **numbered(groups[:number])}
-        others = {}
+        others: dict[str, str | None] = {}
         for key, column in {
             "same_as": "mirror",
             "relative_to": "relative to",

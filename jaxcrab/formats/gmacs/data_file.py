@@ -208,7 +208,8 @@ class _Blocks:
             )
             count = self._count(f"rows in {what}") if has_keywords else counts[block]
             columns = [column for column in _CATCH.split(", ") if column not in header]
-            name, rows = unused_name("empty", self.data.catch), []
+            name = unused_name("empty", self.data.catch)
+            rows: list[CatchRow] = []
             for row in tokens.table(what, count, columns):
                 codes = self._codes(row, header)
                 if not rows:

@@ -83,7 +83,7 @@ def _open(folder: Path, name: str, place: Place) -> Tokens:
 
 
 def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, list[TextFile]]:
-    """The model that a ``gmacs.dat`` describes, as the version ``asked`` or as its files suggest."""
+    """The model of a ``gmacs.dat``, as the version ``asked`` or as its files suggest."""
     master = Tokens(read_text(path))
     has_pin_jitter, run = read_by_trial(
         master, (False, True), lambda flag: _read_run_file(master, flag)
@@ -181,7 +181,7 @@ def _follow_version(content: dict[str, Any], control: ControlFile, version: int)
         )
     if version == VERSIONS[-1]:
         notes.append(
-            "The equations are those of GMACS 2.20.34. Its change log says that 2.20.37 also weights "
-            "fishery compositions by F, which would change the fit to those that join the sexes."
+            "The equations are those of GMACS 2.20.34. Its change log says that 2.20.37 also "
+            "weights fishery compositions by F, which would change the fit where sexes are joined."
         )
     return notes

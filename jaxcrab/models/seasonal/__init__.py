@@ -1,1 +1,1 @@
-"""The general seasonal model, which gives GMACS's answers. docs/seasonal-model.md has its equations."""
+"""The general seasonal model, which also gives GMACS's answers for GMACS's files."""

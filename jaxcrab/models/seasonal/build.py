@@ -48,7 +48,7 @@ def build_model(
             inputs=inputs,
             published=settings.published,
             starts_are_estimates=settings.starts_are_estimates,
-            gmacs_version=settings.gmacs and settings.gmacs.version,
+            gmacs_version=settings.gmacs.version if settings.gmacs else None,
             spr_target=settings.advice.spr_target if settings.advice.tier == 3 else None,
             par_layout=_par_layout(context),
         ),

@@ -15,14 +15,19 @@ from jaxcrab.models.seasonal.settings import Fault
 CAUSES = {
     "whole_f_for_each_fleet": "GMACS gives each adjustable fleet the whole of gamma x M",
     "swapped_catch_equation": (
-        "GMACS's OFL uses the catch equation of instantaneous seasons in continuous ones, and the reverse"
+        "GMACS's OFL uses the catch equation of instantaneous seasons in continuous ones, "
+        "and the reverse"
     ),
-    "no_discard_mortality_when_closed": "GMACS averages in a discard mortality of 0 for years without a catch row",
+    "no_discard_mortality_when_closed": (
+        "GMACS averages in a discard mortality of 0 for years without a catch row"
+    ),
     "fishing_seasons": (
         "GMACS applies a fleet's last-season F in every season it ever fished, and at equilibrium "
         "only in those fished in the growth year"
     ),
-    "limited_iterations": "GMACS stops its searches after ten steps, and its equilibrium after a set number of years",
+    "limited_iterations": (
+        "GMACS stops its searches after ten steps, and its equilibrium after a set number of years"
+    ),
 }
 
 

@@ -106,7 +106,7 @@ def build_fishing(context: Context) -> Fishing:
             if gear.fishing is None:
                 continue
             fished = fished_seasons(catch, context.years[:-1], name, sex)
-            years = [year for year, _ in fished] or [-np.inf]
+            years = [year for year, _ in fished] or [context.years[0]]
             labels = [
                 str(year) if years.count(year) == 1 else f"{year}.{season}"
                 for year, season in fished

@@ -114,7 +114,8 @@ def _check_sex(settings: SeasonalSettings, name: str, sex: Sex) -> None:
         for row in rows:
             _require_length(row, classes, name, *path)
     for matrix in (sex.growth.matrix or {}).values():
-        for row in [matrix, *matrix]:
+        _require_length(matrix, sex.classes, name, "growth", "matrix")
+        for row in matrix:
             _require_length(row, sex.classes, name, "growth", "matrix")
     groups = structure.maturity_states * structure.shells
     listed = settings.initial.form in ("free", "scaled")
@@ -210,7 +211,7 @@ def _check_catch(specification: SeasonalSpecification) -> None:
         if row.year in years and row.discard_mortality != first.discard_mortality:
             raise row.place.error(
                 "discard_mortality",
-                f"expected {first.discard_mortality:g}, as this fleet has on line {first.place.line}",
+                f"expected this fleet's {first.discard_mortality:g}, as on line {first.place.line}",
             )
     for name, fleet in settings.fleets.items():
         for sex, gear in fleet.gears.items():

@@ -12,6 +12,8 @@ from jaxcrab.core.growth import molt_and_grow
 
 Numbers = Float[Array, "sex maturity shell size"]
 
+_Doubling = tuple[Array, Array, Array]  # the stock, and a block of years' stock and map
+
 _DOUBLINGS = 10
 LONGEST_RUN_UP = 2**_DOUBLINGS - 1  # years
 
@@ -83,7 +85,7 @@ def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numb
         numbers = jnp.broadcast_to(one_crab.reshape(own_shape), calendar.shape)
         return run_year(numbers, unrecruited, calendar)[0].reshape(sexes, -1)
 
-    def double(carry: tuple[Array, Array, Array], digit: Array) -> tuple[tuple[Array, ...], None]:
+    def double(carry: _Doubling, digit: Array) -> tuple[_Doubling, None]:
         stock, block_stock, block_map = carry
         stock = jnp.where(digit, stock @ block_map + block_stock, stock)
         return (stock, block_stock @ block_map + block_stock, block_map @ block_map), None

@@ -61,7 +61,7 @@ class Predictions(NamedTuple):
 
 
 class SeasonalModel(Model):
-    """Crab by sex, maturity, shell and size, through seasons of mortality, growth and recruitment."""
+    """Crab by sex, maturity, shell and size, through seasons of death, growth and recruitment."""
 
     cpu_lanes: ClassVar[int] = (
         1  # a batch costs as much for each lane, and twice as much to compile
@@ -158,7 +158,7 @@ class SeasonalModel(Model):
         return self.advice(self.stock, values, self.stock(values))
 
     def scale_parameters(self) -> Bool[np.ndarray, " parameter"]:
-        """Abundance, catchability and F. Fitted with them, a curve bends to make up for their error."""
+        """Abundance, catchability and F. A curve fitted with them bends to make up for them."""
         stock, chosen = self.stock, super().scale_parameters()
         fishing, recruitment = stock.fishing, stock.recruitment
         chosen[np.asarray(fishing.level_position)[fishing.has_level > 0]] = True

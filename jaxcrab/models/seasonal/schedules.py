@@ -50,7 +50,7 @@ class Schedule(eqx.Module):
             current = effect(values, current)
         return current
 
-    def spread(self, by_period: Float[Array, "period *rest"]) -> Float[Array, "year *rest"]:
+    def spread(self, by_period: Float[Array, "period ..."]) -> Float[Array, "year ..."]:
         if self.periods == 1:
             return jnp.broadcast_to(by_period, (len(self.period_of_year), *by_period.shape[1:]))
         return by_period[self.period_of_year]

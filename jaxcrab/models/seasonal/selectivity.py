@@ -94,7 +94,7 @@ class FixedCurve(eqx.Module):
 
 
 class CurveSet(eqx.Module):
-    """Each fleet's and sex's curve, as the product of the distinct curves that ``factors`` lists."""
+    """Each fleet's and sex's curve: the product of the distinct curves that ``factors`` lists."""
 
     curves: tuple[EstimatedCurve | FixedCurve, ...]
     factors: tuple[tuple[tuple[int, ...], ...], ...] = eqx.field(static=True)

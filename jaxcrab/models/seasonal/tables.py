@@ -83,8 +83,13 @@ def _label(*words: str) -> str:
 
 
 def _row_labels(rows: list[Any]) -> dict[str, Any]:
+    """A series that holds both sexes side by side is shown as two."""
+    sexes = {(row.series, row.sex) for row in rows}
+    mixed = {series for series, sex in sexes if sex == "female" and (series, "male") in sexes}
     return {
-        "data_set": [row.series for row in rows],
+        "data_set": [
+            f"{row.series}_{row.sex}" if row.series in mixed else row.series for row in rows
+        ],
         "year": [row.year for row in rows],
         "unit": [row.unit for row in rows],
     }
