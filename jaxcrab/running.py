@@ -2,6 +2,7 @@
 
 import math
 import platform
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -16,6 +17,7 @@ from jaxcrab.diagnostics.jitter import jitter_stage
 from jaxcrab.diagnostics.retrospective import retrospective_stage
 from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.estimate import estimate
 from jaxcrab.models.interface import Model
 from jaxcrab.options import JitterOptions, RetroOptions, SampleOptions
@@ -56,7 +58,9 @@ def run_stages(
     """Fit, then run each further stage whose options are given."""
     # The deepest peel is made first, so that too many are refused before any work.
     peels = [model.peel(years) for years in range(retro.peels, 0, -1)][::-1] if retro else []
-    with show_progress("Fit", None, visible=progress):
+    with show_progress("Fit", None, visible=progress), ThreadPoolExecutor(1) as background:
+        # The programs that report a fit compile while the one that finds it does.
+        background.submit(compile_reporting, model)
         fitted = estimate(model)
         stages = {"fit": fit_stage(fitted)}
     if sample:

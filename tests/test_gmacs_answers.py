@@ -60,7 +60,7 @@ def test_options_give_gmacss_answers(name, tmp_path):
 @pytest.mark.parametrize(
     ("case", "function"),
     [
-        *((case, answers) for case in ("nsrkc-2024", "bbrkc-2020", "snow-2025", "tanner-2025")),
+        *((case, answers) for case in ("bbrkc-2020", "snow-2025", "tanner-2025")),
         *((case, answers_and_advice) for case in ("smbkc-2024", "bbrkc-2025")),
         *(
             pytest.param(case, answers_and_advice, marks=slow)

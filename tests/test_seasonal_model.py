@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 from conftest import compiled, edit, run_cli, strict_json
-from gmacs_options import OPTIONS, trial_values, write_options
+from gmacs_options import ANSWERS, OPTIONS, trial_values, write_options
 from scipy import optimize, stats
 
 import jaxcrab
@@ -138,7 +138,7 @@ def test_reference_points_can_be_differentiated_and_vmapped(crab, crab_values):
             points
         )
 
-    ofl, slopes = compiled(batched, crab, points)(crab, points)
+    ofl, slopes = jax.device_get(compiled(batched, crab, points)(crab, points))
     np.testing.assert_allclose(ofl, derive(crab, points)[0]["ofl"])
     assert slopes.mean(axis=0) @ direction == pytest.approx((ofl[0] - ofl[1]) / 2e-6, rel=1e-5)
 
@@ -209,9 +209,16 @@ def test_every_command_works(crab):
     assert "As GMACS 2.20.32 prints it" in render_report(result)
 
 
+@pytest.mark.slow
+def test_model_24_fits_to_gmacss_objective():
+    assert jaxcrab.fit("nsrkc-24.0", progress=False).summary["objective"] == pytest.approx(
+        4188.789, abs=1e-3
+    )
+
+
 def test_model_24_gives_both_published_ofls():
-    summary = jaxcrab.fit("nsrkc-24.0", progress=False).summary
-    assert summary["objective"] == pytest.approx(4188.789, abs=1e-3)  # GMACS's
+    summary = jaxcrab.evaluate("nsrkc-24.0", par=ANSWERS.with_name("nsrkc-24.0.par")).summary
+    assert summary["objective"] == pytest.approx(4188.789, abs=1e-3)
     assert summary["as_gmacs"]["ofl"] == pytest.approx(1150, abs=5)
     assert summary["ofl_two_season"] == pytest.approx(630, abs=5)  # the report's 0.63 million lb
     assert summary["f_ofl"] == pytest.approx(0.18)

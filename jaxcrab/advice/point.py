@@ -1,6 +1,6 @@
 """Catch advice at one set of parameter values."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
+from jaxcrab.compute.batching import on_all_cores
 from jaxcrab.inference.derived import derive_one, detail
 from jaxcrab.models.interface import FLEET_OFL, Model
 from jaxcrab.results import Stage
@@ -15,8 +16,9 @@ from jaxcrab.results import Stage
 
 def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Stage:
     description, years = model.description, model.years()
-    components, tables = detail(model, values)
-    arrays, series = derive_one(model, values)
+    (components, tables), (arrays, series) = on_all_cores(
+        lambda task: cast(Any, task(model, values)), [detail, derive_one]
+    )
     points = {name: float(value) for name, value in arrays.items()}
     summary: dict[str, Any] = {
         "objective": sum(components.values()),

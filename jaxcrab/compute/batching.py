@@ -39,7 +39,7 @@ class BatchedProgram:
         for wrapper in (batched, single):
             wrapper.__module__ = function.__module__
             wrapper.__qualname__ = f"{function.__qualname__}.{wrapper.__name__}"
-        self._batched, self._single = Program(batched), Program(single)
+        self._batched, self._single = Program(batched), Program(single, quick=True)
 
     def bind(self, models: Sequence[Any]) -> Callable[[Float[np.ndarray, "lane parameter"]], Any]:
         """The function of one vector for each of a full batch of models of the same structure."""

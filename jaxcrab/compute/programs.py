@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax import export
 
-from jaxcrab.compute.runtime import cache_folder, configure
+from jaxcrab.compute.runtime import cache_folder, configure, quick_compile_options
 from jaxcrab.formats.atomic import write_atomically
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -29,11 +29,12 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 class Program:
     """A pure function ``(fixed, *arguments)`` of pytrees, returning dicts and tuples of arrays.
 
-    ``bind`` sends ``fixed``, usually a model, to the device once for many calls.
+    ``bind`` sends ``fixed``, usually a model, to the device once for many calls. ``quick`` asks
+    for less work from the compiler.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], *, quick: bool = False) -> None:
+        self._function, self._quick = function, quick
         self._compiled: dict[object, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 
@@ -73,7 +74,8 @@ class Program:
             memory_key = key if ours else (key, structure)
             if memory_key not in self._compiled:
                 function = _traced(flat, shapes, key).call if ours else flat
-                self._compiled[memory_key] = jax.jit(function).lower(*shapes).compile()
+                options: Any = quick_compile_options() if self._quick else None
+                self._compiled[memory_key] = jax.jit(function).lower(*shapes).compile(options)
             return self._compiled[memory_key]
 
 

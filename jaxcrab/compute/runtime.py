@@ -1,5 +1,6 @@
 """Setting JAX up for many small programs, without overriding anything that the user has set."""
 
+import contextlib
 import os
 from functools import cache
 from pathlib import Path
@@ -36,6 +37,22 @@ def configure() -> None:
         jax.config.update("jax_compilation_cache_dir", str(compiled))
         if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
+
+
+@cache
+def quick_compile_options() -> dict[str, bool | int]:
+    """Those of some options that this XLA knows and the user has not set.
+
+    They save a large model about a third of its compilation, and it runs as fast.
+    """
+    wanted = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+    known: dict[str, bool | int] = {}
+    for name, value in wanted.items():
+        if jax.default_backend() == "cpu" and name not in os.environ["XLA_FLAGS"]:
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                jax.jit(lambda zero: zero).lower(0.0).compile({name: value})
+                known[name] = value
+    return known
 
 
 def core_count() -> int:

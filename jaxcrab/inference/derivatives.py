@@ -41,7 +41,7 @@ def differences(
 ) -> Float[np.ndarray, "free output"]:
     """Derivatives of a batched function by the parameters at ``positions``, staying in bounds.
 
-    One-sided differences cost half as much and are good enough to steer by.
+    One-sided differences cost half as much and are good to about six digits.
     """
     lower, upper = np.asarray(parameters.lower), np.asarray(parameters.upper)
     steps = np.diag(parameter_scale(parameters, values) * (1e-5 if central else 1e-7))[positions]

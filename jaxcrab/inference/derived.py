@@ -23,7 +23,7 @@ def _detail(model: Model, values: Values) -> tuple[Any, Any]:
     return model.components(values), model.fitted(values)
 
 
-_DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail)
+_DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, quick=True)
 
 
 def derive(
@@ -47,3 +47,10 @@ def detail(
     """The objective's components, and the tables of fitted values."""
     components, fitted = jax.device_get(_DETAIL.bind(model)(values))
     return {name: float(value) for name, value in components.items()}, model.tabulate(fitted)
+
+
+def compile_reporting(model: Model) -> None:
+    """Have this module's programs ready, by running each once."""
+    start = np.asarray(model.parameters.start)
+    _DERIVE.over(model, start[None])
+    _DETAIL.bind(model)(start)

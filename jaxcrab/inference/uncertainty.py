@@ -81,7 +81,7 @@ def derived_standard_errors(
     def side_by_side(points: Rows) -> Rows:
         return np.column_stack(jax.tree.leaves(derive(model, points)))
 
-    slopes = differences(side_by_side, model.parameters, values, curvature.positions)
+    slopes = differences(side_by_side, model.parameters, values, curvature.positions, central=False)
     ends = np.cumsum([leaf.size for leaf in leaves])
     parts = np.split(curvature.standard_errors(slopes), ends[:-1])
     return jax.tree.unflatten(

@@ -113,7 +113,7 @@ class Rows:
         return Stated(row, start=start, lower=lower, upper=upper)
 
     def parameter(self, group: str, row: Record, scale: Scale = "natural") -> Stated:
-        estimate, form = self.is_estimated(row), row.code("prior", _PRIORS)
+        estimate = self.is_estimated(row)
         given = [row.number(column) for column in ("start", "lower", "upper")]
         start, lower, upper = given if scale == "natural" else map(_log, given)
         if estimate and given[2] <= given[1]:
@@ -124,7 +124,7 @@ class Rows:
         if setting["start"] != start:
             self.moved_starts.append(row.place.line)
         if estimate:
-            setting["prior"] = _prior(row, form, scale)
+            setting["prior"] = _prior(row, row.code("prior", _PRIORS), scale)
         return self.order.add(group, setting)
 
     def read(

@@ -171,6 +171,7 @@ def build_compositions(context: Context) -> tuple[Compositions, ...]:
         built.append(
             Compositions(
                 likelihood,
+                not any(series.log_dispersion.estimate for series in own),
                 _sampling(context, rows, [row.type for row in rows], tiny=TINY),
                 sample=np.repeat(np.arange(len(samples)), [len(sample) for sample in samples]),
                 catchability_series=np.array(

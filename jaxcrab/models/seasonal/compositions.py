@@ -25,6 +25,7 @@ class Compositions(eqx.Module):
     """The samples that share one likelihood. Its constants are GMACS's, not the textbook's."""
 
     likelihood: str = eqx.field(static=True)
+    fixed_dispersion: bool = eqx.field(static=True)  # spares the slope of every log-gamma
     sampling: Sampling
     sample: Int[Leaf, " row"]
     catchability_series: Int[Leaf, " row"]
@@ -67,7 +68,10 @@ class Compositions(eqx.Module):
         return self.normalise(folded * catchability[self.catchability_series, rows.year][:, None])
 
     def effective_size(self, values: Values) -> Float[Array, " sample"]:
-        return self.sample_size * jnp.exp(values[self.log_dispersion_position])
+        logs = values[self.log_dispersion_position]
+        return self.sample_size * jnp.exp(
+            jax.lax.stop_gradient(logs) if self.fixed_dispersion else logs
+        )
 
     def score(self, values: Values, predicted: Rows) -> Float[Array, " sample"]:
         likelihood = getattr(self, f"_{self.likelihood}")

@@ -49,8 +49,10 @@ class SeasonMortality(NamedTuple):
     @property
     def survival(self) -> Float[Array, "*year season sex maturity size"]:
         """exp(-Z) in a continuous season, and 1 - Z / Zc (1 - exp(-Zc)) in an instantaneous one."""
-        spared = self.depletion - self.total
-        return jnp.exp(-self.depletion) + spared * self.exposure
+        survival = jnp.exp(-self.depletion)
+        if self.depletion is self.total:
+            return survival
+        return survival + (self.depletion - self.total) * self.exposure
 
 
 def mean_survival(rate: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
