@@ -199,6 +199,8 @@ def test_files_as_windows_keeps_them(gmacs_folder):
             "not supported",
         ),
         ("crab.prj", "3            # tier", "5            # tier", "tier", "not supported: Tier 5"),
+        ("crab.ctl", "0.5          # sex", "0.5 1 # sex", "general controls", "one value on"),
+        ("crab.dat", "2          # sexes", "2 2 # sexes", "number of sexes", "one value on"),
         ("gmacs.dat", "crab.ctl", "other.ctl", "file name", "does not exist"),
     ],
 )

@@ -62,17 +62,18 @@ class Rows:
         groups = self.tokens.one("number of block groups").integer(0, 0, MAX_SERIES)
         counts, spans = self.tokens.vector("blocks in each group", groups), []
         for group in range(groups):
-            ends = self.tokens.vector(
-                f"years of block group {group + 1}", 2 * counts.integer(group, 0, MAX_YEARS)
+            blocks = counts.integer(group, 0, MAX_YEARS)
+            rows = self.tokens.table(
+                f"block group {group + 1}", blocks, ("first year", "last year")
             )
-            spans.append([self._span(ends, n) for n in range(0, len(ends.values), 2)])
+            spans.append([self._span(row) for row in rows])
         return spans
 
-    def _span(self, ends: Record, column: int) -> list[int]:
+    def _span(self, row: Record) -> list[int]:
         """An end of 0 is the last fitted year, so a peel can leave a span with no years."""
-        first = ends.integer(column, *YEARS)
-        if ends.number(column + 1):
-            return [first, ends.integer(column + 1, first, LAST_POSSIBLE_YEAR)]
+        first = row.integer("first year", *YEARS)
+        if row.number("last year"):
+            return [first, row.integer("last year", first, LAST_POSSIBLE_YEAR)]
         return [first, self.size.last_year] if first <= self.size.last_year else []
 
     def _read_treatments(self) -> list[list[dict[str, Any]]]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from jaxcrab.formats.gmacs.data_file import Dimensions
 from jaxcrab.formats.gmacs.stated import Stated
-from jaxcrab.formats.gmacs.tokens import Tokens
+from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.models.seasonal.settings import MAX_SERIES
 
 
@@ -17,14 +17,14 @@ class ProjectionFile(NamedTuple):
 def read_projection(tokens: Tokens, size: Dimensions) -> ProjectionFile:
     first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
 
-    def year(what: str, if_zero: int, least: int = first) -> int:
-        record = tokens.one(what)
+    def year(record: Record, column: int, if_zero: int, least: int = first) -> int:
         stand_ins = {0: if_zero, -1: first + 1}
-        return stand_ins.get(record.integer()) or record.integer(0, least, last)
+        return stand_ins.get(record.integer(column)) or record.integer(column, least, last)
 
     def span(what: str, if_zero: int) -> list[int]:
-        start = year(f"first year of {what}", if_zero)
-        end = max(year(f"last year of {what}", last, start) - peels, first)
+        row = tokens.row(f"years of {what}", ("first", "last"))
+        start = year(row, 0, if_zero)
+        end = max(year(row, 1, last, start) - peels, first)
         return [min(start, end), end]
 
     wants_msy = tokens.one("MSY flag").flag()
@@ -34,7 +34,7 @@ def read_projection(tokens: Tokens, size: Dimensions) -> ProjectionFile:
     advice["fishing_years"] = span("mean F", first)
     advice["mortality_years"] = span("mean M", last)
     advice["season_years"] = span("mean season lengths", last)
-    advice["growth_year"] = max(year("year of growth", last) - peels, first)
+    advice["growth_year"] = max(year(tokens.one("year of growth"), 0, last) - peels, first)
     advice["gear_years"] = span("mean selectivity", last)
     advice["spr_target"] = tokens.one("SPR target").number(0, 0.001, 0.999)
     advice["tier"] = tokens.one("tier").code(0, {3: 3, 4: 4}, {5: "Tier 5"})

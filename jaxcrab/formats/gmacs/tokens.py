@@ -154,7 +154,7 @@ class Tokens:
         values = [float(match[1]) if match else inf for match in matches]
         record = Record(self, first, what, columns, values)
         bad = next((n for n, value in enumerate(values) if not isfinite(value)), None)
-        if count > 1 and (bad is None or self.lines[first + bad] > self.lines[first]):
+        if count and (bad is None or self.lines[first + bad] > self.lines[first]):
             self._watch_alignment(record)
         if bad is not None:
             raise record.error(bad, f"expected a number; found {self.words[first + bad][:40]!r}")
@@ -188,27 +188,36 @@ class Tokens:
         return position in (0, len(self.lines)) or self.lines[position - 1] < self.lines[position]
 
     def _watch_alignment(self, record: Record) -> None:
-        first, end = record.first, self.position
-        took_a_lone_value = self._starts_line(end - 1) and not self._starts_line(
-            max(end - 2, first + 1)
+        first, end, starts = record.first, self.position, self._starts_line
+        took_a_lone_value = starts(end - 1) and not starts(max(end - 2, first + 1))
+        if starts(end) and not starts(end - 1):
+            self._slip = None
+        if self._slip or not starts(first):
+            return
+        shared = [place for place in range(first + 1, end + 1) if not starts(place)]
+        if len(shared) == 1 and self._is_odd_pair(shared[0]):
+            self._note_slip(record, shared[0], "expected one value on this line; found 2")
+        elif end - first > 1 and (took_a_lone_value or not starts(end)):
+            nearby = (end + side * far for far in range(1, len(self.lines)) for side in (-1, 1))
+            line_end = next(p for p in nearby if first < p <= len(self.lines) and starts(p))
+            columns = ", ".join(record.columns) + ", ..." * (len(record.columns) < end - first)
+            named = f" ({columns})" if record.columns else ""
+            last = self.lines[line_end - 1]
+            reach = f" from here to line {last}" if last > self.lines[first] else ""
+            self._note_slip(
+                record,
+                first,
+                f"expected {end - first} values{named}; found {line_end - first}{reach}",
+            )
+
+    def _is_odd_pair(self, second: int) -> bool:
+        """Whether a line of two values stands between lines of one."""
+        neighbours = (second - 2, second - 1, second + 1, second + 2)
+        return all(
+            self._starts_line(place) for place in neighbours if 0 <= place <= len(self.lines)
         )
-        if self._starts_line(end) and not took_a_lone_value:
-            if not self._starts_line(end - 1):
-                self._slip = None
-        elif self._starts_line(first) and not self._slip:
-            breaks = (
-                place
-                for distance in range(1, len(self.lines))
-                for place in (end - distance, end + distance)
-                if first < place <= len(self.lines) and self._starts_line(place)
-            )
-            line_end = next(breaks)
-            named = ", ".join(record.columns) + ", ..." * (len(record.columns) < end - first)
-            problem = f"expected {end - first} values{f' ({named})' * bool(record.columns)}"
-            self._slip = Misread(
-                f"{problem}; found {line_end - first}",
-                file=self.file.path,
-                line=self.lines[line_end - 1],
-                field=record.what,
-            )
-            self._slip.position = first
+
+    def _note_slip(self, record: Record, position: int, problem: str) -> None:
+        line = self.lines[position]
+        self._slip = Misread(problem, file=self.file.path, line=line, field=record.what)
+        self._slip.position = position
