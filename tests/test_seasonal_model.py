@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from conftest import compiled, edit, run_cli, strict_json
 from gmacs_options import ANSWERS, OPTIONS, trial_values, write_options
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import jaxcrab
 from jaxcrab.core import growth
-from jaxcrab.core.gamma import gamma_log_mass
+from jaxcrab.core.gamma import gamma_log_mass, log_gamma
 from jaxcrab.formats.bundled import bundled_models
 from jaxcrab.inference.derived import derive, derive_one
 from jaxcrab.models.seasonal.dynamics import Calendar, YearRates, run_up, run_year
@@ -43,6 +43,24 @@ def test_gamma_mass_matches_scipy():
     np.testing.assert_allclose(
         np.exp(jax.jit(gamma_log_mass)(lower, upper, shape)), expected, atol=1e-7
     )
+
+
+def test_gamma_mass_slopes_match_scipys_differences():
+    point = np.array([3.0, 4.5, 2.7])
+
+    def log_mass(lower, upper, shape):
+        return np.log(stats.gamma.cdf(upper, shape) - stats.gamma.cdf(lower, shape))
+
+    expected = [
+        (log_mass(*point + step) - log_mass(*point - step)) / 2e-5 for step in 1e-5 * np.eye(3)
+    ]
+    slopes = jax.jit(jax.grad(gamma_log_mass, argnums=(0, 1, 2)))(*point)
+    np.testing.assert_allclose(slopes, expected, rtol=1e-7)
+
+
+def test_log_gamma_matches_scipy():
+    x = np.geomspace(1e-12, 1e9, 500)
+    np.testing.assert_allclose(jax.jit(log_gamma)(x), special.gammaln(x), rtol=1e-13, atol=1e-13)
 
 
 @pytest.mark.parametrize("form", ["gamma_increment", "gamma_size", "folded_normal"])
@@ -89,11 +107,10 @@ def test_tier_3_against_plain_arithmetic(crab, crab_fit, crab_values):
         compiled(lambda model, values: model.stock(values), crab, crab_values)(crab, crab_values)
     )
     summary, weight = crab_fit.summary, crab.stock.weight[0, :, 0]
-    natural, retention = stock.natural_mortality[0, :, 0], stock.retention[0, 0]
-    killed = stock.selectivity[0, :2] * np.array(
-        [retention + 0.2 * (1 - retention), np.full((2, 8), 0.8)]
-    )
-    pot, trawl = stock.capture_rate[15:20, 1, :2, 0].mean(axis=0)
+    selectivity, retention = (np.asarray(curves[0]) for curves in stock.curves.by_year())
+    natural, retention = stock.natural_mortality[0, :, 0], retention[0]
+    killed = selectivity[:2] * np.array([retention + 0.2 * (1 - retention), np.full((2, 8), 0.8)])
+    pot, trawl = stock.capture_rate[15:20, :, 0].mean(axis=0)
     sexes = np.array([1, np.exp(summary["parameters"]["fleets.Pot.female.fishing.log_level"])])
     recruits = stock.recruits.number[1:19].mean(axis=0)[:, None] * stock.recruit_sizes
 
@@ -115,7 +132,7 @@ def test_tier_3_against_plain_arithmetic(crab, crab_fit, crab_values):
             numbers, mmb, _ = year(numbers, *rates)
         return mmb
 
-    bmsy, now = 0.35 * equilibrium(0, 0), stock.numbers[20, 0, :, 0, 0]
+    bmsy, now = 0.35 * equilibrium(0, 0), stock.numbers[0][20, :, 0, 0]
     f_35 = optimize.brentq(lambda rate: equilibrium(rate) - bmsy, 0, 10 * pot)
     f_ofl = optimize.brentq(
         lambda rate: f_35 * (year(now, rate)[1] / bmsy - 0.1) / 0.9 - rate, 0, f_35

@@ -45,7 +45,11 @@ def quick_compile_options() -> dict[str, bool | int]:
 
     They save a large model about a third of its compilation, and it runs as fast.
     """
-    wanted = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+    wanted = {
+        "xla_backend_optimization_level": 1,
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }
     known: dict[str, bool | int] = {}
     for name, value in wanted.items():
         if jax.default_backend() == "cpu" and name not in os.environ["XLA_FLAGS"]:

@@ -1,24 +1,53 @@
-"""The mass of a gamma distribution between two points, smooth in its shape.
+"""The gamma function, and a gamma distribution's mass between two points, smooth in its shape.
 
 ``jax.scipy.special.gammainc`` is slow to differentiate in its shape and has no second derivative
 there. On the log scale the density is smooth and has one mode whatever the shape, so a fixed
 Gauss-Legendre rule over the part of an interval that holds its mass gives about nine digits.
 """
 
+import math
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _DROP = 22.0  # the log density falls this far from its peak before it is neglected
 
+Points = Float[Array, "*#shape"]
 
-def gamma_log_mass(
-    lower: Float[Array, "*#shape"], upper: Float[Array, "*#shape"], shape: Float[Array, "*#shape"]
-) -> Float[Array, "*shape"]:
+
+def log_gamma(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """ln Gamma(x) for x > 0, by Stirling's series at x + 8: good to 1e-13, and quicker than JAX's."""
+    shifted, rising = x + 8, math.prod(x + step for step in range(8))
+    inverse = 1 / shifted
+    series = reduce(lambda later, coefficient: coefficient + later * inverse**2, _STIRLING[::-1])
+    leading = (shifted - 0.5) * jnp.log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
+    return leading + series * inverse - jnp.log(rising)
+
+
+@jax.custom_jvp
+def gamma_log_mass(lower: Points, upper: Points, shape: Points) -> Float[Array, "*shape"]:
     """ln P(lower < X < upper) for a gamma variable of unit scale, with 0 < lower < upper."""
+    return _integrate(lower, upper, shape)[0] - log_gamma(shape)
+
+
+@gamma_log_mass.defjvp
+def _differentiate(points: tuple[Points, ...], changes: tuple[Points, ...]) -> tuple[Array, Array]:
+    """By the density at each end, and by the mean of ln X, which cost far less than the rule's."""
+    *ends, shape = points
+    log_integral, mean_log = _integrate(*points)
+    log_whole, digamma = jax.jvp(log_gamma, (shape,), (jnp.ones_like(shape),))
+    at_lower, at_upper = (jnp.exp((shape - 1) * jnp.log(end) - end - log_integral) for end in ends)
+    change = at_upper * changes[1] - at_lower * changes[0] + (mean_log - digamma) * changes[2]
+    return log_integral - log_whole, change
+
+
+def _integrate(lower: Points, upper: Points, shape: Points) -> tuple[Array, Array]:
+    """The log of the integral of x^(shape - 1) exp(-x), and the mean of ln x under it."""
     low, high, shape = jnp.broadcast_arrays(jnp.log(lower), jnp.log(upper), shape)
     fixed_shape = jax.lax.stop_gradient(shape)
     peak = jax.lax.stop_gradient(jnp.clip(jnp.log(shape), low, high))
@@ -35,5 +64,6 @@ def gamma_log_mass(
     half_width = (high - low) / 2
     node = ((low + high) / 2)[..., None] + half_width[..., None] * _NODES
     height = fixed_shape * peak - curvature
-    relative = jnp.exp(shape[..., None] * node - jnp.exp(node) - height[..., None])
-    return height + jnp.log(half_width * jnp.sum(relative * _WEIGHTS, axis=-1)) - gammaln(shape)
+    weighted = jnp.exp(shape[..., None] * node - jnp.exp(node) - height[..., None]) * _WEIGHTS
+    total = weighted.sum(axis=-1)
+    return height + jnp.log(half_width * total), jnp.sum(weighted * node, axis=-1) / total

@@ -10,7 +10,7 @@ import numpy as np
 from jax.scipy import stats
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 
 Values = Float[Array, " parameter"]
 
@@ -68,7 +68,7 @@ class PriorGroup(eqx.Module):
     second: Float[Leaf, " prior"]
 
     def log_density(self, *value_lower_upper: Float[Leaf, " parameter"]) -> Float[Array, " prior"]:
-        chosen = jnp.stack([vector[self.positions] for vector in value_lower_upper])
+        chosen = jnp.stack([take(vector, self.positions) for vector in value_lower_upper])
         value, lower, upper = jnp.exp(chosen) if self.of_exponential else chosen
         if self.form == "normal":
             return stats.norm.logpdf(value, self.first, self.second)
@@ -119,5 +119,5 @@ class Parameters(eqx.Module):
         total = jnp.zeros(())
         for group in self.priors:
             density = group.log_density(values, self.lower, self.upper)
-            total -= jnp.sum(jnp.where(self.estimated[group.positions], density, 0.0))
+            total -= jnp.sum(jnp.where(take(self.estimated, group.positions), density, 0.0))
         return total

@@ -29,8 +29,8 @@ def build_model(
         )
     context = Context(specification, peeled)
     layout, stock = context.layout, build_stock(context)
-    catchability, indices = build_data.build_indices(context)
-    compositions = build_data.build_compositions(context)
+    catchability, indices = build_data.build_indices(context, stock)
+    compositions = build_data.build_compositions(context, stock)
     for name, setting in settings.unused.items():
         layout.scalar(f"unused.{name}", setting)
     parameters = Parameters.from_rows(layout.rows)
@@ -58,11 +58,11 @@ def build_model(
         parameters=parameters,
         is_fitted=context.during(range(settings.first_year, context.last_year + 1)),
         stock=stock,
-        catches=build_data.build_catches(context),
+        catches=build_data.build_catches(context, stock),
         catchability=catchability,
         indices=indices,
         compositions=compositions,
-        tags=build_data.build_tags(context),
+        tags=build_data.build_tags(context, stock),
         increments=build_data.build_increments(context),
         penalties=_penalties(context),
         advice=advice,

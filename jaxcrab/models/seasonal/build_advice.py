@@ -42,7 +42,7 @@ def build_advice(
     context: Context, fishing: Fishing
 ) -> tuple[ReferencePoints, list[tuple[str, Conventions]]]:
     settings, advice = context.settings, context.settings.advice
-    fished = fishing.has_deviation[..., 0]
+    fished = fishing.by_season_and_fleet(fishing.has_deviation)[..., 0]
     years, seasons, fleets = fished.shape
     growth_year = max(advice.growth_year - context.peeled - context.years[0], 0)
     weights = _mean_over(context, advice.fishing_years)[:, None, None]

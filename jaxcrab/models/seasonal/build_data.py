@@ -5,13 +5,13 @@ from math import inf
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from jaxcrab.models.seasonal.build_stock import weight_by_year
 from jaxcrab.models.seasonal.compositions import TINY, Compositions
 from jaxcrab.models.seasonal.context import Context
 from jaxcrab.models.seasonal.growth_data import Increments, Tags
 from jaxcrab.models.seasonal.observations import Catchability, Catches, Indices, Sampling
+from jaxcrab.models.seasonal.population import Stock
 from jaxcrab.models.seasonal.settings import SHELLS, CompositionSet
 from jaxcrab.models.seasonal.specification import (
     ALL,
@@ -28,18 +28,19 @@ def _column(rows: Sequence[Any], field: str) -> Float[np.ndarray, " row"]:
 
 def _sampling(
     context: Context,
+    stock: Stock,
     rows: Sequence[Any],
     types: Sequence[str],
+    exposed: Sequence[bool],
     *,
     is_catch: bool = False,
     tiny: float = 0,
-) -> Sampling:
-    settings, weight = context.settings, weight_by_year(context)
+) -> tuple[Sampling, Int[np.ndarray, " term"]]:
+    """Also each term's sex."""
+    settings = context.settings
     shells, fleets = SHELLS[: settings.structure.shells], list(settings.fleets)
     year = context.year_index(row.year for row in rows)
-    counted = np.ones(
-        (len(rows), len(settings.sexes), len(settings.states), len(shells), settings.classes)
-    )
+    counted = np.ones((len(rows), *stock.calendar.shape))
     ogive = np.array([sex.mature for sex in settings.sexes.values()])[:, None, None]
     for index, row in enumerate(rows):
         for axis, (field, names) in enumerate(
@@ -47,29 +48,61 @@ def _sampling(
         ):
             if (wanted := getattr(row, field, ALL)) != ALL:
                 counted[index].swapaxes(0, axis)[np.array(list(names)) != wanted] = 0
+    has_term = counted.any(axis=(3, 4))
+    has_term[~has_term.any(axis=(1, 2)), 0, 0] = True
+    for index, row in enumerate(rows):
         if len(settings.states) == 1 and getattr(row, "maturity", ALL) == "mature":
             counted[index] *= ogive
         if getattr(row, "unit", "") == "biomass":
-            counted[index] *= weight[year[index], :, :, None]
-    terms = {"total": (1, 0), "retained": (0, 1), "discarded": (1 + tiny, -1)}
-    constant, per_retained = np.array([terms[kind] for kind in types], dtype=float).reshape(-1, 2).T
+            counted[index] *= stock.weight[year[index], :, :, None]
+    seen = [(row.season - 1, bool(own)) for row, own in zip(rows, exposed, strict=True)]
+    views = sorted(set(seen)) or [(0, False)]
+    catch_types = {"total": (1, 0), "retained": (0, 1), "discarded": (1 + tiny, -1)}
+    of_row, sex, state = np.nonzero(has_term)
+    view, fleet, catch_type = (
+        np.array([choices.index(own) for own in chosen], dtype=int)[of_row]
+        for choices, chosen in (
+            (views, seen),
+            (fleets, [row.fleet for row in rows]),
+            (list(catch_types), types),
+        )
+    )
+    cells, curves = (len(context.years), len(views), *has_term.shape[1:]), stock.curves
     return Sampling(
+        views=tuple(views),
         mature_mortality=bool(
             not is_catch and settings.gmacs and settings.gmacs.mature_mortality_in_observations
         ),
-        year=year,
-        season=_column(rows, "season").astype(int) - 1,
-        fleet=np.array([fleets.index(row.fleet) for row in rows], dtype=int),
-        counted=counted,
-        constant=constant,
-        per_retained=per_retained,
-    )
+        rows=len(rows),
+        row=of_row,
+        cell=np.ravel_multi_index((year[of_row], view, sex, state), cells),
+        curve=catch_type * len(curves.retention_row) + curves.pattern[year[of_row], fleet, sex],
+        counted=counted[has_term],
+        catch_types=np.array(list(catch_types.values()), dtype=float),
+    ), sex
 
 
-def build_catches(context: Context) -> Catches:
+def _by_series_and_year(
+    context: Context, series: Sequence[str | None], rows: Sequence[Any]
+) -> Int[np.ndarray, " row"]:
+    """Each row's place among the catchabilities."""
+    names = [*context.settings.indices, None]
+    first = np.array([names.index(name) * len(context.years) for name in series], dtype=int)
+    return first + context.year_index(row.year for row in rows)
+
+
+def build_catches(context: Context, stock: Stock) -> Catches:
     rows, series = context.data.catch, context.settings.catch
+    types, fleets = [row.type for row in rows], list(context.settings.fleets)
+    sampling, sex = _sampling(context, stock, rows, types, [True] * len(rows), is_catch=True)
+    place = {fishery: number for number, fishery in enumerate(stock.fishing.fisheries)}
+    fishery = np.array([place.get((row.season - 1, fleets.index(row.fleet)), 0) for row in rows])
+    year = context.year_index(row.year for row in rows)
+    cell = year[sampling.row], fishery[sampling.row], sex
     return Catches(
-        _sampling(context, rows, [row.type for row in rows], is_catch=True),
+        any(row.effort > 0 and not row.observed > 0 for row in rows),
+        sampling,
+        rate=np.ravel_multi_index(cell, stock.fishing.has_deviation.shape),
         series=np.array([[row.series == name for row in rows] for name in series], dtype=float),
         observed=_column(rows, "observed"),
         effort=_column(rows, "effort"),
@@ -79,7 +112,7 @@ def build_catches(context: Context) -> Catches:
     )
 
 
-def build_indices(context: Context) -> tuple[Catchability, Indices]:
+def build_indices(context: Context, stock: Stock) -> tuple[Catchability, Indices]:
     series, layout, rows = context.settings.indices, context.layout, index_rows(context.data)
 
     def owner(name: str, shared: str) -> str:
@@ -105,16 +138,19 @@ def build_indices(context: Context) -> tuple[Catchability, Indices]:
             ).first
     owners = tuple(list(schedules).index(owner(name, "catchability_as")) for name in series)
     own = [series[row.series] for row in rows]
+    types = ["retained" if index.retained else "total" for index in own]
+    sampling, _ = _sampling(context, stock, rows, types, [False] * len(rows))
+    timing = _column(rows, "timing")[sampling.row]
     return Catchability(tuple(schedules.values()), owners), Indices(
-        _sampling(context, rows, ["retained" if index.retained else "total" for index in own]),
-        series=np.array([list(series).index(row.series) for row in rows], dtype=int),
+        sampling,
+        catchability=_by_series_and_year(context, [row.series for row in rows], rows),
         log_extra_cv_position=np.array(
             [extra_cv[owner(row.extra_cv_of, "extra_cv_as")] for row in rows], dtype=int
         ),
         observed=_column(rows, "observed"),
         cv=_column(rows, "cv"),
         precision=_column(own, "precision"),
-        timing=_column(rows, "timing"),
+        timing=timing if timing.any() else None,
         weight=_column(own, "weight")
         * [last_year_needed(row) <= context.last_year for row in rows],
     )
@@ -148,7 +184,7 @@ def _joined(
     return amounts / amounts.sum(), open_bins
 
 
-def build_compositions(context: Context) -> tuple[Compositions, ...]:
+def build_compositions(context: Context, stock: Stock) -> tuple[Compositions, ...]:
     settings, groups = context.settings, samples_by_likelihood(context.data)
     dispersion = {}
     for name, series in settings.compositions.items():
@@ -157,7 +193,6 @@ def build_compositions(context: Context) -> tuple[Compositions, ...]:
         dispersion[name] = context.layout.scalar(
             label, series.log_dispersion, min(seen, default=inf)
         ).first
-    catchabilities = [*settings.indices, None]
     built = []
     for likelihood, samples in groups.items():
         rows = [row for sample in samples for row in sample]
@@ -168,16 +203,18 @@ def build_compositions(context: Context) -> tuple[Compositions, ...]:
             for sample, series in zip(samples, own, strict=True)
         ]
         first_bin, last_bin = np.concatenate([bins for _, bins in joined]).T
+        types, from_catch = [row.type for row in rows], [part.from_catch for part in parts]
+        scaled_by = [part.catchability_of for part in parts]
         built.append(
             Compositions(
                 likelihood,
                 not any(series.log_dispersion.estimate for series in own),
-                _sampling(context, rows, [row.type for row in rows], tiny=TINY),
+                (bool(first_bin.any()), bool((last_bin < settings.classes - 1).any())),
+                _sampling(context, stock, rows, types, from_catch, tiny=TINY)[0],
                 sample=np.repeat(np.arange(len(samples)), [len(sample) for sample in samples]),
-                catchability_series=np.array(
-                    [catchabilities.index(part.catchability_of) for part in parts]
-                ),
-                from_catch=_column(parts, "from_catch"),
+                catchability=_by_series_and_year(context, scaled_by, rows)
+                if any(scaled_by)
+                else None,
                 first_bin=first_bin,
                 last_bin=last_bin,
                 is_bin=np.arange(settings.classes)
@@ -195,7 +232,7 @@ def build_compositions(context: Context) -> tuple[Compositions, ...]:
     return tuple(built)
 
 
-def build_tags(context: Context) -> tuple[Tags, ...]:
+def build_tags(context: Context, stock: Stock) -> tuple[Tags, ...]:
     settings, built = context.settings, []
     for index, sex in enumerate(settings.sexes):
         releases: dict[tuple[int, ...], np.ndarray] = {}
@@ -209,8 +246,7 @@ def build_tags(context: Context) -> tuple[Tags, ...]:
                     row.growth_period - 1,
                     row.years_at_liberty,
                     row.release_class - 1,
-                    fleet,
-                    year,
+                    stock.curves.pattern[year, fleet, index],
                 )
                 releases.setdefault(key, np.zeros(settings.classes))[row.recapture_class - 1] += (
                     row.recovered

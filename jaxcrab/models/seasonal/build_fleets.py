@@ -1,5 +1,9 @@
 """Building a seasonal model's selectivity, retention and capture rates."""
 
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
 import numpy as np
 from jaxtyping import Float
 
@@ -7,45 +11,80 @@ from jaxcrab.models.seasonal.compositions import TINY
 from jaxcrab.models.seasonal.context import Context
 from jaxcrab.models.seasonal.fishing import TRACE, Fishing
 from jaxcrab.models.seasonal.process_settings import Curve
-from jaxcrab.models.seasonal.selectivity import CurveSet, EstimatedCurve, FixedCurve
+from jaxcrab.models.seasonal.selectivity import CurveSet, EstimatedCurves
 from jaxcrab.models.seasonal.specification import fished_seasons
 
 _FLAT = {"one": 1 - TINY, "zero": 1e-26}  # as in GMACS, never exactly 1 or 0
 
+_Owner = tuple[str, str, str]  # selectivity or retention, a fleet and a sex
 
-def build_curves(context: Context, kind: str) -> CurveSet:
-    """Every fleet's ``selectivity`` or ``retention``, with mirrors and nesting resolved."""
-    fleets = context.settings.fleets
-    curves: list[EstimatedCurve | FixedCurve] = []
-    place: dict[object, int] = {}
 
-    def own(name: str, sex: str) -> int:
+def build_curves(context: Context) -> CurveSet:
+    """Every fleet's selectivity and retention, with mirrors and nesting resolved."""
+    fleets, sexes = context.settings.fleets, context.settings.sexes
+    curves: dict[_Owner, EstimatedCurves | Float[np.ndarray, "year size"]] = {}
+
+    def own(kind: str, name: str, sex: str) -> _Owner:
         curve: Curve = getattr(fleets[name].gears[sex], kind)
         if curve.form in ("mirror", "as_male"):
-            return own(curve.fleet, sex) if curve.fleet else own(name, "male")
-        key = curve.form if curve.form in _FLAT else (name, sex)
-        if key not in place:
-            place[key] = len(curves)
+            return own(kind, curve.fleet, sex) if curve.fleet else own(kind, name, "male")
+        if (kind, name, sex) not in curves:
             is_survey = all(row.fleet != name for row in context.data.catch)
-            curves.append(_curve(context, f"fleets.{name}.{sex}.{kind}", curve, is_survey))
-        return place[key]
+            label = f"fleets.{name}.{sex}.{kind}"
+            curves[kind, name, sex] = _curve(context, label, curve, is_survey)
+        return kind, name, sex
 
-    def factors(name: str, sex: str) -> tuple[int, ...]:
+    def factors(name: str, sex: str) -> list[_Owner]:
         within = fleets[name].within
-        return own(name, sex), *(factors(within, sex) if within and kind == "selectivity" else ())
+        return [own("selectivity", name, sex), *(factors(within, sex) if within else [])]
 
-    by_fleet = tuple(tuple(factors(name, sex) for sex in context.settings.sexes) for name in fleets)
-    return CurveSet(tuple(curves), by_fleet)
+    gears = list(product(fleets, sexes))
+    selectivities = [factors(*gear) for gear in gears]
+    retentions = [own("retention", *gear) for gear in gears]
+    fixed, estimated, row_of_year = _rows(curves, context.settings.classes)
+    rows = np.zeros((len(context.years), len(gears), 1 + max(map(len, selectivities))), dtype=int)
+    for gear, (retention, selectivity) in enumerate(zip(retentions, selectivities, strict=True)):
+        for place, owner in enumerate([retention, *selectivity]):
+            rows[:, gear, place] = row_of_year[owner]
+    patterns, pattern = np.unique(np.concatenate(rows), axis=0, return_inverse=True)
+    pattern = pattern.reshape(-1, len(fleets), len(sexes))
+    return CurveSet(fixed, estimated, patterns[:, 1:], patterns[:, 0], pattern)
+
+
+def _rows(
+    curves: dict[_Owner, Any], classes: int
+) -> tuple[Float[np.ndarray, "row size"], tuple[EstimatedCurves, ...], dict[_Owner, np.ndarray]]:
+    """The fixed rows, the first of them ones; the other curves by form; each one's row by year."""
+    fixed, row_of_year = [np.ones(classes)], {}
+    by_form: dict[object, list[_Owner]] = {}
+    for owner, curve in curves.items():
+        if isinstance(curve, np.ndarray):
+            distinct, row = np.unique(curve, axis=0, return_inverse=True)
+            row_of_year[owner] = len(fixed) + row.ravel()
+            fixed.extend(distinct)
+        else:
+            basis = None if curve.basis is None else curve.basis.tobytes()
+            form = curve.form, curve.has_maximum, curve.one_at, curve.schedules[0].base.length
+            by_form.setdefault((*form, basis), []).append(owner)
+    first, estimated = len(fixed), []
+    for owners in by_form.values():
+        alike = [curves[owner] for owner in owners]
+        schedules = tuple(curve.schedules[0] for curve in alike)
+        is_fitted = np.concatenate([curve.period_is_fitted for curve in alike])
+        estimated.append(replace(alike[0], schedules=schedules, period_is_fitted=is_fitted))
+        for owner, schedule in zip(owners, schedules, strict=True):
+            row_of_year[owner], first = first + schedule.period_of_year, first + schedule.periods
+    return np.array(fixed), tuple(estimated), row_of_year
 
 
 def _curve(
     context: Context, name: str, curve: Curve, is_survey: bool
-) -> EstimatedCurve | FixedCurve:
+) -> EstimatedCurves | Float[np.ndarray, "year size"]:
     classes = context.settings.classes
     if curve.form in _FLAT:
-        return FixedCurve(np.full((len(context.years), classes), _FLAT[curve.form]))
+        return np.full((len(context.years), classes), _FLAT[curve.form])
     if curve.values:
-        return FixedCurve(np.clip(context.by_year(curve.values), TRACE, 1 - TRACE))
+        return np.clip(context.by_year(curve.values), TRACE, 1 - TRACE)
     schedule = context.schedule(name, curve.named_parameters(), lead=is_survey)
     basis = None
     if curve.form == "by_class":
@@ -54,11 +93,11 @@ def _curve(
     elif curve.form == "spline":
         basis = _spline_basis(curve, np.array(context.settings.structure.size_edges))
     reached = schedule.period_of_year[: context.last_year + 2 - context.years[0]]
-    return EstimatedCurve(
+    return EstimatedCurves(
         curve.form,
         curve.log_maximum is not None,
         curve.one_at_class and curve.one_at_class - 1,
-        schedule,
+        (schedule,),
         basis,
         np.isin(np.arange(schedule.periods), reached).astype(float),
     )
@@ -80,7 +119,10 @@ def _spline_basis(
 def build_fishing(context: Context) -> Fishing:
     settings, layout, catch = context.settings, context.layout, context.data.catch
     shape = len(settings.fleets), len(settings.sexes)
-    cells = len(context.years), len(settings.seasons.kinds), *shape
+    rows = (row for row in catch if row.year in context.years[:-1])
+    fisheries = sorted({(row.season - 1, list(settings.fleets).index(row.fleet)) for row in rows})
+    fisheries = fisheries or [(0, 0)]
+    cells = len(context.years), len(fisheries), len(settings.sexes)
     by_gear = {
         name: np.zeros(shape)
         for name in (
@@ -125,12 +167,18 @@ def build_fishing(context: Context) -> Fishing:
                 for p, year in zip(block.positions, years, strict=True)
             ]
             for position, (year, season) in zip(block.positions, fished, strict=False):
-                cell = year - context.years[0], season - 1, *at
+                cell = (
+                    year - context.years[0],
+                    fisheries.index((season - 1, fleet_index)),
+                    sex_index,
+                )
                 deviation_position[cell], has_deviation[cell] = position, year <= context.last_year
     padded = np.zeros((*shape, max(map(len, penalised.values())), 2), dtype=int)
     for at, listed in penalised.items():
         padded[at][: len(listed)] = listed
     return Fishing(
+        fisheries=tuple(fisheries),
+        seasons=len(settings.seasons.kinds),
         level_position=level_position,
         deviation_position=deviation_position,
         has_deviation=has_deviation,

@@ -22,7 +22,6 @@ from jaxcrab.models.seasonal.time_settings import years_of
 def build_stock(context: Context) -> Stock:
     settings = context.settings
     structure, seasons, sexes = settings.structure, settings.seasons, settings.sexes
-    continuous = np.array([kind == "continuous" for kind in seasons.kinds])
     by_ogive = structure.maturity_states == 1 or structure.mmb_by_ogive
     mature = np.zeros((len(sexes), structure.maturity_states, settings.classes))
     shares = structure.male_share_of_mmb, 1 - structure.male_share_of_mmb
@@ -37,11 +36,10 @@ def build_stock(context: Context) -> Stock:
             structure.terminal_molt,
             (len(sexes), structure.maturity_states, structure.shells, settings.classes),
         ),
-        all_continuous=bool(continuous.all()),
-        continuous=continuous,
+        continuous=tuple(kind == "continuous" for kind in seasons.kinds),
         edges=np.array(structure.size_edges, dtype=float),
         mortality_shares=context.by_year(seasons.mortality_shares),
-        weight=weight_by_year(context),
+        weight=_weight_by_year(context),
         mature=mature,
         legal=np.array([sex.legal for sex in sexes.values()], dtype=float),
         maturation=np.stack(
@@ -52,13 +50,12 @@ def build_stock(context: Context) -> Stock:
         growth=tuple(_growth(context, name, sex) for name, sex in sexes.items()),
         molting=tuple(_molting(context, name, sex.molting) for name, sex in sexes.items()),
         natural_mortality=_natural_mortality(context),
-        selectivity=build_curves(context, "selectivity"),
-        retention=build_curves(context, "retention"),
+        curves=build_curves(context),
         fishing=build_fishing(context),
     )
 
 
-def weight_by_year(context: Context) -> np.ndarray:
+def _weight_by_year(context: Context) -> np.ndarray:
     """By year, sex, maturity state and size."""
     settings = context.settings
     weights = [

@@ -1,18 +1,19 @@
 """Size compositions. A sample has a row for each of its parts, such as the sexes."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, add_up, take
+from jaxcrab.core.gamma import log_gamma
 from jaxcrab.core.likelihoods import normalise
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.seasonal.fishing import mean_survival
 from jaxcrab.models.seasonal.observations import Sampling
 from jaxcrab.models.seasonal.population import Population
 
@@ -26,10 +27,10 @@ class Compositions(eqx.Module):
 
     likelihood: str = eqx.field(static=True)
     fixed_dispersion: bool = eqx.field(static=True)  # spares the slope of every log-gamma
+    folds: tuple[bool, bool] = eqx.field(static=True)  # some row's smaller, or larger, classes
     sampling: Sampling
     sample: Int[Leaf, " row"]
-    catchability_series: Int[Leaf, " row"]
-    from_catch: Float[Leaf, " row"]
+    catchability: Int[Leaf, " row"] | None  # by series and year
     first_bin: Int[Leaf, " row"]  # smaller and larger classes are folded into these two
     last_bin: Int[Leaf, " row"]
     is_bin: Bool[Leaf, "row size"]  # the data's bins, those emptied by folding included
@@ -39,13 +40,13 @@ class Compositions(eqx.Module):
     weight: Float[Leaf, " sample"]
 
     def total(self, rows: Rows) -> Float[Array, " sample"]:
-        return jax.ops.segment_sum(rows.sum(axis=1), self.sample, len(self.weight))
+        return add_up(rows.sum(axis=1), self.sample, len(self.weight))
 
     def spread(self, by_sample: Float[Array, " sample"]) -> Float[Array, "row 1"]:
-        return by_sample[self.sample, None]
+        return take(by_sample, self.sample)[:, None]
 
     def normalise(self, rows: Rows) -> Rows:
-        return rows / self.spread(self.total(rows))
+        return rows * self.spread(1 / self.total(rows))
 
     @property
     def is_open(self) -> Bool[Array, "row size"]:
@@ -53,22 +54,18 @@ class Compositions(eqx.Module):
         return (size >= self.first_bin[:, None]) & (size <= self.last_bin[:, None])
 
     def predict(self, population: Population, catchability: Float[Array, "series year"]) -> Rows:
-        rows = self.sampling
-        exposure = mean_survival(self.from_catch[:, None, None, None] * rows.depletion(population))
-        crab = jnp.sum(rows.selected(population) * exposure, axis=(1, 2))
-        size, first, last = (
-            jnp.arange(crab.shape[1]),
-            self.first_bin[:, None],
-            self.last_bin[:, None],
-        )
-        below, above = (
-            jnp.sum(crab * out, axis=1, keepdims=True) for out in (size < first, size > last)
-        )
-        folded = crab * self.is_open + below * (size == first) + above * (size == last)
-        return self.normalise(folded * catchability[self.catchability_series, rows.year][:, None])
+        crab = self.sampling.by_row(self.sampling.selected(population))
+        size, folded = np.arange(crab.shape[1]), crab * self.is_open
+        first, last = self.first_bin[:, None], self.last_bin[:, None]
+        tails = (first, size < first), (last, size > last)
+        for end, beyond in compress(tails, self.folds):
+            folded += jnp.sum(crab * beyond, axis=1, keepdims=True) * (size == end)
+        if self.catchability is not None:
+            folded *= take(catchability.ravel(), self.catchability)[:, None]
+        return self.normalise(folded)
 
     def effective_size(self, values: Values) -> Float[Array, " sample"]:
-        logs = values[self.log_dispersion_position]
+        logs = take(values, self.log_dispersion_position)
         return self.sample_size * jnp.exp(
             jax.lax.stop_gradient(logs) if self.fixed_dispersion else logs
         )
@@ -80,11 +77,11 @@ class Compositions(eqx.Module):
     def _log_gamma_where(
         self, wanted: Bool[Array, "row size"], argument: Rows
     ) -> Float[Array, " sample"]:
-        return self.total(gammaln(jnp.where(wanted, argument, 1.0)))
+        return self.total(log_gamma(jnp.where(wanted, argument, 1.0)))
 
     def _multinomial(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         counts = self.spread(size) * self.observed
-        constant = self._log_gamma_where(counts > 0, counts) - gammaln(size)
+        constant = self._log_gamma_where(counts > 0, counts) - log_gamma(size)
         return constant - self.total(counts * jnp.log(predicted + TINY))
 
     def _robust(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
@@ -94,14 +91,14 @@ class Compositions(eqx.Module):
             (share + TINY) / (1 + bins * TINY) for share in (self.observed, predicted)
         )
         variance = observed * (1 - observed) + 0.1 / bins
-        misfit = 0.5 * self.spread(size) * (predicted - observed) ** 2 / variance
-        log_sd = 0.5 * (jnp.log(variance) - self.spread(jnp.log(size)))
-        return self.total(self.is_bin * (log_sd - jnp.log(jnp.exp(-misfit) + 0.01)))
+        precision = self.spread(size) / variance
+        kernel = jnp.exp(-0.5 * precision * (predicted - observed) ** 2) + 0.01
+        return -self.total(self.is_bin * jnp.log(jnp.sqrt(precision) * kernel))
 
     def _dirichlet(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         alpha = self.spread(size) * predicted
         kernel = self.total(self.is_open * (alpha - 1) * jnp.log(self.observed + 1e-10))
-        return self._log_gamma_where(self.is_open, alpha) - gammaln(size) - kernel
+        return self._log_gamma_where(self.is_open, alpha) - log_gamma(size) - kernel
 
     def _dirichlet_multinomial(
         self, concentration: Float[Array, " sample"], predicted: Rows
@@ -112,9 +109,9 @@ class Compositions(eqx.Module):
         seen = counts > 0
         return (
             self._log_gamma_where(seen, counts + 1)
-            - gammaln(size + 1)
-            + gammaln(size + concentration)
-            - gammaln(concentration)
+            - log_gamma(size + 1)
+            + log_gamma(size + concentration)
+            - log_gamma(concentration)
             + self._log_gamma_where(seen, alpha)
             - self._log_gamma_where(seen, counts + alpha)
         )

@@ -1,6 +1,10 @@
 """One year of seasons, and the stock that a run of like years builds up."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import pairwise
+from operator import mul
 from typing import NamedTuple
 
 import jax
@@ -30,7 +34,7 @@ class Calendar:
 
 
 class YearRates(NamedTuple):
-    survival: Float[Array, "season sex maturity size"]
+    survival: Sequence[Float[Array, "sex maturity size"]]  # by season
     molt_probability: Float[Array, "sex size"]
     growth: Float[Array, "sex from_size to_size"]
     maturation: Float[Leaf, "sex size"]
@@ -56,7 +60,7 @@ def molt_and_mature(numbers: Numbers, rates: YearRates, calendar: Calendar) -> N
 
 def run_year(
     numbers: Numbers, rates: YearRates, calendar: Calendar
-) -> tuple[Numbers, Float[Array, "season sex maturity shell size"]]:
+) -> tuple[Numbers, list[Numbers]]:
     """Next year's first numbers, and the numbers at the start of each season of this one."""
     _, states, shells, _ = calendar.shape
     by_season = []
@@ -69,7 +73,18 @@ def run_year(
             # Recruits are immature, new-shell crab.
             padding = (0, 0), (states - 1, 0), (0, shells - 1), (0, 0)
             numbers = numbers + jnp.pad(rates.recruits[:, None, None], padding)
-    return numbers, jnp.stack(by_season)
+    return numbers, by_season
+
+
+def merge_seasons(survival: Sequence[Array], calendar: Calendar) -> tuple[list[Array], Calendar]:
+    """The same year in at most three seasons, which end with growth, recruitment and the year."""
+    ends = sorted({calendar.growth_season, calendar.recruitment_season, len(survival) - 1})
+    merged = [reduce(mul, survival[after + 1 : end + 1]) for after, end in pairwise([-1, *ends])]
+    return merged, replace(
+        calendar,
+        growth_season=ends.index(calendar.growth_season),
+        recruitment_season=ends.index(calendar.recruitment_season),
+    )
 
 
 def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
@@ -78,6 +93,8 @@ def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numb
     A year is a linear map plus recruits, so twice the years cost one more matrix product.
     """
     sexes, *own_shape = calendar.shape
+    survival, calendar = merge_seasons(rates.survival, calendar)
+    rates = rates._replace(survival=survival)
     recruited = run_year(jnp.zeros(calendar.shape), rates, calendar)[0].reshape(sexes, 1, -1)
     unrecruited = rates._replace(recruits=jnp.zeros_like(rates.recruits))
 

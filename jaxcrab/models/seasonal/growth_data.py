@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.scipy import stats
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.growth import yearly_transition
 from jaxcrab.core.likelihoods import lognormal_draw, normal, normalise
 from jaxcrab.core.parameters import Values
@@ -21,15 +21,14 @@ _LEAST_PROBABILITY, _LEAST_SHAPE = 1e-5, 1e-4
 
 
 class Tags(eqx.Module):
-    """One row for each release class, time at liberty, growth period, fleet and year."""
+    """One row for each release class, time at liberty, growth period and gear pattern."""
 
     sex: int = eqx.field(static=True)
     longest_liberty: int = eqx.field(static=True)
     growth_period: Int[Leaf, " row"]
     years_at_liberty: Int[Leaf, " row"]
     release_class: Int[Leaf, " row"]
-    fleet: Int[Leaf, " row"]
-    year: Int[Leaf, " row"]
+    pattern: Int[Leaf, " row"]  # of the gear that recovered them
     recovered: Float[Leaf, "row size"]
     weight: Float[Leaf, ""]
 
@@ -40,7 +39,7 @@ class Tags(eqx.Module):
             lambda growth: yearly_transition(molting, growth, self.longest_liberty)
         )(population.growth[self.sex])
         at_liberty = transitions[self.growth_period, self.years_at_liberty - 1, self.release_class]
-        return normalise(at_liberty * population.selectivity[self.year, self.fleet, self.sex])
+        return normalise(at_liberty * take(population.curves.selectivity, self.pattern))
 
     def score(self, predicted: Float[Array, "row size"]) -> Float[Array, ""]:
         return -self.weight * jnp.sum(self.recovered * jnp.log(predicted + _LEAST_PROBABILITY))

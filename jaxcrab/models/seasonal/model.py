@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.likelihoods import IndexFit, normal
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
@@ -133,19 +133,19 @@ class SeasonalModel(Model):
         recruit_changes = normal(jnp.diff(population.recruits.deviation), 1.0) * fitted[1:]
         log_recruits = jnp.log(fitted @ population.recruits.number)
         initial_changes = normal(jnp.diff(stock.initial.listed_logs(values, stock.calendar)), 1.0)
-        deviations = normal(values[weights.deviation_position], weights.deviation_sd)
+        deviations = normal(take(values, weights.deviation_position), weights.deviation_sd)
         return (
             stock.fishing.penalty(values, population.capture_rate, fitted.sum())
             + weights.recruitment_differences * recruit_changes.sum()
             + weights.sex_ratio * (log_recruits[-1] - log_recruits[0]) ** 2
-            + weights.selectivity_differences * population.roughness
+            + weights.selectivity_differences * population.curves.roughness
             + weights.initial_differences * initial_changes.sum()
             + weights.deviation_weight @ deviations
         )
 
     def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
         stock, population = self.stock, self.stock(values)
-        first_season = population.numbers[:, 0].sum(axis=3)
+        first_season = population.numbers[0].sum(axis=3)
         return {
             "mmb": stock.mmb(population.numbers, stock.weight),
             "legal_biomass": jnp.sum(
@@ -178,13 +178,7 @@ class SeasonalModel(Model):
 
     def fitted(self, values: Values) -> dict[str, Array]:
         population, catches, indices, compositions, tags, increments = self.predict(values)
-        by_year = (
-            "selectivity",
-            "retention",
-            "capture_rate",
-            "natural_mortality",
-            "molt_probability",
-        )
+        selectivity, retention = population.curves.by_year()
         groups = {
             "compositions": compositions,
             "sample_size": [group.effective_size(values) for group in self.compositions],
@@ -193,13 +187,17 @@ class SeasonalModel(Model):
             "growth": population.growth,
         }
         return {
-            **{name: getattr(population, name) for name in by_year},
+            "selectivity": selectivity,
+            "retention": retention,
+            "capture_rate": self.stock.fishing.by_season_and_fleet(population.capture_rate),
+            "natural_mortality": population.natural_mortality,
+            "molt_probability": population.molt_probability,
             **{
                 f"{name}_{n}": array
                 for name, group in groups.items()
                 for n, array in enumerate(group)
             },
-            "numbers": population.numbers[:, 0],
+            "numbers": population.numbers[0],
             "catches": jnp.stack(catches),
             "indices": jnp.stack(indices),
         }

@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.seasonal.fishing import mean_survival
@@ -16,26 +16,49 @@ from jaxcrab.models.seasonal.schedules import Schedule
 
 
 class Sampling(eqx.Module):
-    """Which crab each row of data counts, and when. Years and seasons are counted from 0."""
+    """Which crab each row of data counts, and when: a sum of terms, one for a sex and maturity.
 
+    A view is the stock at the start of a season or, if true, as exposed to that season's catch.
+    """
+
+    views: tuple[tuple[int, bool], ...] = eqx.field(static=True)
     mature_mortality: bool = eqx.field(static=True)  # immature crab are given the mature ones'
-    year: Int[Leaf, " row"]
-    season: Int[Leaf, " row"]
-    fleet: Int[Leaf, " row"]
-    counted: Float[Leaf, "row sex maturity shell size"]  # 0, 1, a weight or a mature share
-    constant: Float[Leaf, " row"]  # selected crab count as constant + per_retained x retention
-    per_retained: Float[Leaf, " row"]
+    rows: int = eqx.field(static=True)
+    row: Int[Leaf, " term"]
+    cell: Int[Leaf, " term"]  # by year, view, sex and maturity
+    curve: Int[Leaf, " term"]  # by catch type and gear pattern
+    counted: Float[Leaf, "term shell size"]  # 0, 1, a weight or a mature share
+    catch_types: Float[Leaf, "type 2"]  # a selected crab counts as first + second x retention
 
-    def selected(self, population: Population) -> Float[Array, "row sex maturity size"]:
-        """The counted crab that the fleet selects, at the start of the season."""
-        numbers = jnp.sum(population.numbers[self.year, self.season] * self.counted, axis=3)
-        retention = population.retention[self.year, self.fleet]
-        kept = self.constant[:, None, None] + self.per_retained[:, None, None] * retention
-        return numbers * (population.selectivity[self.year, self.fleet] * kept)[:, :, None]
+    def _depletion(
+        self, population: Population, season: int
+    ) -> Float[Array, "year sex maturity size"]:
+        rate = population.mortality[season].depletion
+        return jnp.broadcast_to(rate[:, :, :1], rate.shape) if self.mature_mortality else rate
 
-    def depletion(self, population: Population) -> Float[Array, "row sex #maturity size"]:
-        rate = population.mortality.depletion
-        return (rate[:, :, :, :1] if self.mature_mortality else rate)[self.year, self.season]
+    def depletion(self, population: Population) -> Float[Array, "term size"]:
+        rates = jnp.stack([self._depletion(population, season) for season, _ in self.views], axis=1)
+        return take(rates.reshape(-1, rates.shape[-1]), self.cell)
+
+    def selected(self, population: Population) -> Float[Array, "term size"]:
+        """The counted crab that the fleet selects."""
+
+        def view(season: int, exposed: bool) -> Float[Array, "year sex maturity shell size"]:
+            numbers = population.numbers[season]
+            if exposed:
+                return numbers * mean_survival(self._depletion(population, season))[:, :, :, None]
+            return numbers
+
+        cells = jnp.stack([view(*own) for own in self.views], axis=1)
+        crab = take(cells.reshape(-1, *cells.shape[-2:]), self.cell) * self.counted
+        (constant, per_retained), gear = self.catch_types.T[:, :, None, None], population.curves
+        curves = gear.selectivity * (constant + per_retained * gear.retention)
+        return sum(jnp.unstack(crab, axis=1)) * take(
+            curves.reshape(-1, cells.shape[-1]), self.curve
+        )
+
+    def by_row(self, terms: Float[Array, "term ..."]) -> Float[Array, "row ..."]:
+        return add_up(terms, self.row, self.rows)
 
 
 class CatchFit(NamedTuple):
@@ -44,7 +67,9 @@ class CatchFit(NamedTuple):
 
 
 class Catches(eqx.Module):
+    from_effort: bool = eqx.field(static=True)  # some row has effort and no catch
     sampling: Sampling
+    rate: Int[Leaf, " term"]  # by year, fishery and sex
     series: Float[Leaf, "series row"]  # 1 where the row belongs
     observed: Float[Leaf, " row"]
     effort: Float[Leaf, " row"]
@@ -59,13 +84,12 @@ class Catches(eqx.Module):
     def predict(self, population: Population) -> CatchFit:
         """A row with only effort is given the catch at its series' mean capture rate per effort."""
         rows = self.sampling
-        exposed = rows.selected(population) * mean_survival(rows.depletion(population))
-        per_rate = exposed.sum(axis=(2, 3))
-        predicted = jnp.sum(
-            per_rate * population.capture_rate[rows.year, rows.season, rows.fleet], axis=1
-        )
+        per_rate = rows.selected(population).sum(axis=1)
+        predicted = rows.by_row(per_rate * take(population.capture_rate.ravel(), self.rate))
+        if not self.from_effort:
+            return CatchFit(predicted, jnp.where(self.observed > 0, self.observed, 1.0))
         has_effort = self.in_years & (self.effort > 0)
-        at_unit_rate = jnp.where(has_effort, self.effort * per_rate.sum(axis=1), 1.0)
+        at_unit_rate = jnp.where(has_effort, self.effort * rows.by_row(per_rate), 1.0)
         calibrates = has_effort & (self.observed > 0)
         log_ratio = jnp.log(jnp.where(calibrates, predicted, 1.0) / at_unit_rate) * calibrates
         log_rate = self.series @ log_ratio / jnp.maximum(self.series @ calibrates, 1)
@@ -98,23 +122,25 @@ class Catchability(eqx.Module):
 
 class Indices(eqx.Module):
     sampling: Sampling
-    series: Int[Leaf, " row"]
+    catchability: Int[Leaf, " row"]  # by series and year
     log_extra_cv_position: Int[Leaf, " row"]
     observed: Float[Leaf, " row"]
     cv: Float[Leaf, " row"]
     precision: Float[Leaf, " row"]
-    timing: Float[Leaf, " row"]
+    timing: Float[Leaf, " term"] | None  # the share of its season that has passed, if any has
     weight: Float[Leaf, " row"]
 
     def predict(
         self, values: Values, population: Population, catchability: Float[Array, "series year"]
     ) -> IndexFit:
         rows = self.sampling
-        surviving = jnp.exp(-self.timing[:, None, None, None] * rows.depletion(population))
-        available = jnp.sum(rows.selected(population) * surviving, axis=(1, 2, 3))
-        extra = log_variance(jnp.exp(values[self.log_extra_cv_position]))
+        crab = rows.selected(population)
+        if self.timing is not None:
+            crab *= jnp.exp(-self.timing[:, None] * rows.depletion(population))
+        available = rows.by_row(crab.sum(axis=1))
+        extra = log_variance(jnp.exp(take(values, self.log_extra_cv_position)))
         variance = log_variance(self.cv) / self.precision + extra
-        return IndexFit(catchability[self.series, rows.year] * available, variance)
+        return IndexFit(take(catchability.ravel(), self.catchability) * available, variance)
 
     def score(self, fit: IndexFit) -> Float[Array, " row"]:
         residual = jnp.log(self.observed / fit.predicted)

@@ -1,19 +1,28 @@
 """From parameter values to the stock in every year and season."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
+from jaxtyping import Array, Float
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.seasonal.biology import EstimatedGrowth, FixedGrowth, Molting, NaturalMortality
-from jaxcrab.models.seasonal.dynamics import Calendar, Numbers, YearRates, run_up, run_year
-from jaxcrab.models.seasonal.fishing import Fishing, SeasonMortality, gear_effects, season_mortality
+from jaxcrab.models.seasonal.dynamics import (
+    Calendar,
+    Numbers,
+    YearRates,
+    merge_seasons,
+    run_up,
+    run_year,
+)
+from jaxcrab.models.seasonal.fishing import Fishing, SeasonMortality
 from jaxcrab.models.seasonal.recruitment import Recruitment, Recruits
-from jaxcrab.models.seasonal.selectivity import CurveSet
+from jaxcrab.models.seasonal.selectivity import CurveSet, GearCurves
 
 _EMPTY = 1e-26  # crab in each class of an empty start, so that ratios exist
 
@@ -21,17 +30,15 @@ _EMPTY = 1e-26  # crab in each class of an empty start, so that ratios exist
 class Population(NamedTuple):
     """Everything by year runs one year past the last, whose first season can hold data."""
 
-    selectivity: Float[Array, "year fleet sex size"]
-    retention: Float[Array, "year fleet sex size"]
-    roughness: Float[Array, ""]
-    capture_rate: Float[Array, "year season fleet sex"]
+    curves: GearCurves
+    capture_rate: Float[Array, "year fishery sex"]
     natural_mortality: Float[Array, "year sex maturity size"]
-    mortality: SeasonMortality
+    mortality: list[SeasonMortality]  # by season
     molt_probability: Float[Array, "year sex size"]
     growth: tuple[Float[Array, "period from_size to_size"], ...]  # by sex
     recruits: Recruits
     recruit_sizes: Float[Array, "sex size"]
-    numbers: Float[Array, "year season sex maturity shell size"]
+    numbers: list[Float[Array, "year sex maturity shell size"]]  # at the start of each season
 
 
 class InitialNumbers(eqx.Module):
@@ -47,10 +54,12 @@ class InitialNumbers(eqx.Module):
             return jnp.zeros(calendar.shape)
         return self.logs.vector(values).reshape(calendar.shape)
 
-    def __call__(self, values: Values, unfished: YearRates, calendar: Calendar) -> Numbers:
+    def __call__(
+        self, values: Values, unfished: Callable[[], YearRates], calendar: Calendar
+    ) -> Numbers:
         logs = self.listed_logs(values, calendar)
         if self.form == "unfished":
-            return self.recruitment_multiplier * run_up(unfished, calendar, self.run_up_years)
+            return self.recruitment_multiplier * run_up(unfished(), calendar, self.run_up_years)
         if self.form == "scaled":
             return jnp.exp(self.log_abundance.scalar(values) + logs - jax.nn.logsumexp(logs))
         return jnp.exp(logs) if self.form == "free" else jnp.full(calendar.shape, _EMPTY)
@@ -60,8 +69,7 @@ class Stock(eqx.Module):
     """The processes that move crab, without the data that observe them."""
 
     calendar: Calendar = eqx.field(static=True)
-    all_continuous: bool = eqx.field(static=True)
-    continuous: Bool[Leaf, " season"]
+    continuous: tuple[bool, ...] = eqx.field(static=True)  # by season
     edges: Float[Leaf, " edge"]
     mortality_shares: Float[Leaf, "year season"]
     weight: Float[Leaf, "year sex maturity size"]
@@ -73,8 +81,7 @@ class Stock(eqx.Module):
     growth: tuple[EstimatedGrowth | FixedGrowth, ...]
     molting: tuple[Molting, ...]
     natural_mortality: NaturalMortality
-    selectivity: CurveSet
-    retention: CurveSet
+    curves: CurveSet
     fishing: Fishing
 
     @property
@@ -86,63 +93,63 @@ class Stock(eqx.Module):
     ) -> Float[Array, "sex from_size to_size"]:
         return jnp.stack(
             [
-                matrices[sex.period_of_year[year]] if len(matrices) > 1 else matrices[0]
+                take(matrices, take(sex.period_of_year, jnp.asarray(year)))
+                if len(matrices) > 1
+                else matrices[0]
                 for sex, matrices in zip(self.growth, growth, strict=True)
             ]
         )
 
     def mmb(
         self,
-        by_season: Float[Array, "*year season sex maturity shell size"],
+        by_season: list[Float[Array, "*year sex maturity shell size"]],
         weight: Float[Leaf, "*year sex maturity size"],
     ) -> Float[Array, "*year"]:
-        numbers = by_season[..., self.calendar.mmb_season, :, :, :, :].sum(axis=-2)
+        numbers = by_season[self.calendar.mmb_season].sum(axis=-2)
         return jnp.sum(numbers * weight * self.mature, axis=(-3, -2, -1))
 
     def __call__(self, values: Values) -> Population:
         size, calendar, fishing = self.midpoints, self.calendar, self.fishing
-        selectivity, selectivity_roughness = self.selectivity(values, size)
-        retention, retention_roughness = self.retention(values, size)
+        curves = self.curves(values, size)
         natural, capture_rate = self.natural_mortality(values, len(size)), fishing(values)
-        gear = gear_effects(selectivity, retention, fishing.lands, fishing.discard_mortality)
-        mortality = season_mortality(
-            natural,
-            self.mortality_shares,
-            capture_rate,
-            gear,
-            self.all_continuous or self.continuous,
-        )
+        natural_by_season = [
+            share[:, None, None, None] * natural for share in self.mortality_shares.T
+        ]
+        mortality = [
+            fishing.mortality(season, continuous, own, capture_rate, curves)
+            for season, (own, continuous) in enumerate(
+                zip(natural_by_season, self.continuous, strict=True)
+            )
+        ]
         molt_probability = jnp.stack([sex(values, size) for sex in self.molting], axis=1)
         growth = tuple(sex(values, self.edges) for sex in self.growth)
         recruits = self.recruitment(values)
         recruit_sizes = self.recruitment.size_shares(values, self.edges)
         entering = recruits.number[:, :, None] * recruit_sizes
 
-        unfished = YearRates(
-            jnp.exp(-self.mortality_shares[0, :, None, None, None] * natural[0]),
-            molt_probability[0],
-            self.growth_in(growth, 0),
-            self.maturation[0],
-            entering[0] * jnp.exp(-recruits.deviation[0]),
-        )
+        def rates(
+            survival: list[Array], molting: Array, maturation: Array, new: Array, year: Array | int
+        ) -> YearRates:
+            return YearRates(survival, molting, self.growth_in(growth, year), maturation, new)
 
-        def step(numbers: Numbers, this_year: tuple[Array, ...]) -> tuple[Numbers, Array]:
-            year, survival, molting, maturation, new = this_year
-            rates = YearRates(survival, molting, self.growth_in(growth, year), maturation, new)
-            return run_year(numbers, rates, calendar)
+        def unfished() -> YearRates:
+            survival = [jnp.exp(-own[0]) for own in natural_by_season]
+            usual = entering[0] * jnp.exp(-recruits.deviation[0])
+            return rates(survival, molt_probability[0], self.maturation[0], usual, 0)
 
-        yearly = (
-            jnp.arange(len(natural)),
-            mortality.survival,
-            molt_probability,
-            self.maturation,
-            entering,
+        # Only each year's first numbers need the recursion. The other seasons' follow from them.
+        def step(numbers: Numbers, this_year: tuple[Any, ...]) -> tuple[Numbers, Numbers]:
+            return run_year(numbers, rates(*this_year), merged_calendar)[0], numbers
+
+        survival = [season.survival for season in mortality]
+        merged, merged_calendar = merge_seasons(survival, calendar)
+        yearly = molt_probability, self.maturation, entering, np.arange(len(natural))
+        _, first = jax.lax.scan(step, self.initial(values, unfished, calendar), (merged, *yearly))
+        numbers = jax.vmap(lambda numbers, *own: run_year(numbers, rates(*own), calendar)[1])(
+            first, survival, *yearly
         )
-        _, numbers = jax.lax.scan(step, self.initial(values, unfished, calendar), yearly)
         return Population(
-            selectivity,
-            retention,
-            selectivity_roughness + retention_roughness,
+            curves,
             capture_rate,
             natural,
             mortality,

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
@@ -65,16 +66,18 @@ class AverageYear(NamedTuple):
     gear: Gear
     sex_multiplier: Float[Array, "fleet sex"]
     weight: Float[Array, "sex maturity size"]
-    biology: YearRates  # its survival is replaced
+    biology: YearRates  # without its survival
 
     def under(self, rates: Rates) -> tuple[YearRates, Float[Array, "season fleet sex"]]:
         capture_rate = rates.T[:, :, None] * self.sex_multiplier
-        survival = self._mortality(capture_rate, self.stock.continuous).survival
-        return self.biology._replace(survival=survival), capture_rate
+        survival = self._mortality(capture_rate, False).survival
+        return self.biology._replace(survival=jnp.unstack(survival)), capture_rate
 
-    def _mortality(self, capture_rate: Array, continuous: Bool[Leaf, " season"]) -> SeasonMortality:
-        natural, shares = self.natural_mortality, self.mortality_shares
-        return season_mortality(natural, shares, capture_rate, self.gear, continuous)
+    def _mortality(self, capture_rate: Array, swapped: Bool[Leaf, ""] | bool) -> SeasonMortality:
+        natural = self.mortality_shares[:, None, None, None] * self.natural_mortality
+        continuous = np.array(self.stock.continuous)[:, None, None, None] != swapped
+        always = swapped is False and all(self.stock.continuous)
+        return season_mortality(natural, capture_rate, self.gear, always or continuous)
 
     def project(
         self, numbers: Numbers, rates: Rates, swapped: Bool[Leaf, ""] | bool = False
@@ -82,8 +85,8 @@ class AverageYear(NamedTuple):
         """One year's MMB and catch, by the yearly step and catch equation of the fit."""
         year, capture_rate = self.under(rates)
         _, by_season = run_year(numbers, year, self.stock.calendar)
-        exposure = self._mortality(capture_rate, self.stock.continuous != swapped).exposure
-        exposed = jnp.sum(by_season.sum(axis=3) * self.weight * exposure, axis=2)
+        exposure = self._mortality(capture_rate, swapped).exposure
+        exposed = jnp.sum(jnp.stack(by_season).sum(axis=3) * self.weight * exposure, axis=2)
         met = jnp.sum(capture_rate[..., None] * exposed[:, None], axis=0)
         return Outcome(
             self.stock.mmb(by_season, self.weight),
@@ -119,8 +122,7 @@ class ReferencePoints(eqx.Module):
         averaging, fishing = self.averaging, stock.fishing
         year = averaging.growth_year.astype(int)
         gear = gear_effects(
-            population.selectivity,
-            population.retention,
+            *population.curves.by_year(),
             fishing.lands,
             self.conventions.discard_mortality,
         )
@@ -133,7 +135,7 @@ class ReferencePoints(eqx.Module):
             jnp.exp(fishing.log_levels(values).at[:, 0].set(0.0)),
             stock.weight[year],
             YearRates(
-                population.mortality.survival[year],
+                (),
                 population.molt_probability[year],
                 stock.growth_in(population.growth, year),
                 stock.maturation[year],
@@ -221,11 +223,9 @@ class ReferencePoints(eqx.Module):
 
     def __call__(self, stock: Stock, values: Values, population: Population) -> dict[str, Scalar]:
         rules, year = self.conventions, self.average_year(stock, values, population)
-        numbers = population.numbers[self.averaging.advice_year.astype(int), 0]
-        mean = (
-            jnp.sum(population.capture_rate[..., 0] * rules.fishing_weights, axis=0).T
-            + rules.least_rate
-        )
+        numbers = population.numbers[0][self.averaging.advice_year.astype(int)]
+        male_rates = stock.fishing.by_season_and_fleet(population.capture_rate)[..., 0]
+        mean = jnp.sum(male_rates * rules.fishing_weights, axis=0).T + rules.least_rate
 
         # Tier 4: the adjustable fleets share gamma x M, in proportion to their mean rates.
         by_fleet = mean.sum(axis=1)

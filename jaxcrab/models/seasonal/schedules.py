@@ -7,7 +7,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.parameters import Block, Values
 
 
@@ -53,7 +53,7 @@ class Schedule(eqx.Module):
     def spread(self, by_period: Float[Array, "period ..."]) -> Float[Array, "year ..."]:
         if self.periods == 1:
             return jnp.broadcast_to(by_period, (len(self.period_of_year), *by_period.shape[1:]))
-        return by_period[self.period_of_year]
+        return take(by_period, self.period_of_year)
 
     def by_year(self, values: Values) -> Float[Array, " year"]:
         """A lone parameter in each year."""

@@ -1,14 +1,15 @@
 """Selectivity and retention."""
 
 import math
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.nn import log_sigmoid
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.curves import anchored_inflection
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Values
@@ -53,21 +54,21 @@ def log_curve(
     return _normal_limb(peak - size, left_sd) + _normal_limb(size - peak, right_sd)
 
 
-class EstimatedCurve(eqx.Module):
-    """A parametric curve, or one that is linear in its log values: by class, or a spline."""
+class EstimatedCurves(eqx.Module):
+    """Curves of one form: parametric, or linear in their log values (by class, or a spline)."""
 
     form: str = eqx.field(static=True)
     has_maximum: bool = eqx.field(static=True)
     one_at: int | None = eqx.field(static=True)
-    schedule: Schedule
+    schedules: tuple[Schedule, ...]
     basis: Float[Leaf, "value size"] | None
     period_is_fitted: Float[Leaf, " period"]
 
     def __call__(
         self, values: Values, size: Float[Leaf, " size"]
-    ) -> tuple[Float[Array, "year size"], Float[Array, ""]]:
-        """The curve in each year, and the penalty on its differences before any scaling."""
-        parameters = self.schedule.by_period(values)
+    ) -> tuple[Float[Array, "period size"], Float[Array, ""]]:
+        """Each curve in each of its periods, and the penalty on differences before any scaling."""
+        parameters = jnp.concatenate([schedule.by_period(values) for schedule in self.schedules])
         logs = parameters[:, :-1] if self.has_maximum else parameters
         if self.basis is None:
             curve, roughness = (
@@ -81,30 +82,38 @@ class EstimatedCurve(eqx.Module):
             curve += parameters[:, -1:]
         if self.one_at is not None:
             curve -= curve[:, self.one_at, None]
-        return self.schedule.spread(jnp.exp(curve)), roughness
+        return jnp.exp(curve), roughness
 
 
-class FixedCurve(eqx.Module):
-    by_year: Float[Leaf, "year size"]
+class GearCurves(NamedTuple):
+    """The few distinct pairs of curves, and which one each fleet has in each year."""
 
-    def __call__(
-        self, values: Values, size: Float[Leaf, " size"]
-    ) -> tuple[Float[Array, "year size"], Float[Array, ""]]:
-        return self.by_year, jnp.zeros(())
+    selectivity: Float[Array, "pattern size"]
+    retention: Float[Array, "pattern size"]
+    pattern: Int[Leaf, "year fleet sex"]
+    roughness: Float[Array, ""]
+
+    def by_year(self, fleets: Int[Leaf, " fleet"] | slice = slice(None)) -> tuple[Array, Array]:
+        """Selectivity and retention by year, fleet, sex and size."""
+        pattern = self.pattern[:, fleets]
+        return take(self.selectivity, pattern), take(self.retention, pattern)
 
 
 class CurveSet(eqx.Module):
-    """Each fleet's and sex's curve: the product of the distinct curves that ``factors`` lists."""
+    """Rows are those of ``fixed``, then of ``estimated``. A nested fleet multiplies several."""
 
-    curves: tuple[EstimatedCurve | FixedCurve, ...]
-    factors: tuple[tuple[tuple[int, ...], ...], ...] = eqx.field(static=True)
+    fixed: Float[Leaf, "row size"]
+    estimated: tuple[EstimatedCurves, ...]
+    selectivity_rows: Int[Leaf, "pattern factor"]
+    retention_row: Int[Leaf, " pattern"]
+    pattern: Int[Leaf, "year fleet sex"]
 
-    def __call__(
-        self, values: Values, size: Float[Leaf, " size"]
-    ) -> tuple[Float[Array, "year fleet sex size"], Float[Array, ""]]:
-        curves, roughness = zip(*(curve(values, size) for curve in self.curves), strict=True)
-        by_fleet = [
-            jnp.stack([math.prod(curves[factor] for factor in sex) for sex in fleet], axis=1)
-            for fleet in self.factors
-        ]
-        return jnp.stack(by_fleet, axis=1), jnp.stack(roughness).sum()
+    def __call__(self, values: Values, size: Float[Leaf, " size"]) -> GearCurves:
+        estimated = [curves(values, size) for curves in self.estimated]
+        rows = jnp.concatenate([self.fixed, *(curves for curves, _ in estimated)])
+        return GearCurves(
+            math.prod(take(rows, factor) for factor in self.selectivity_rows.T),
+            take(rows, self.retention_row),
+            self.pattern,
+            sum((roughness for _, roughness in estimated), jnp.zeros(())),
+        )
