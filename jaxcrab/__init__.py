@@ -15,9 +15,13 @@ from jaxcrab.api import (
     init,
     jitter,
     load,
+    missing_survey,
     open_run,
+    profile,
     retro,
+    reweight,
     sample,
+    selftest,
 )
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.results import Result
@@ -45,9 +49,13 @@ __all__ = [
     "init",
     "jitter",
     "load",
+    "missing_survey",
     "open_run",
+    "profile",
     "retro",
+    "reweight",
     "sample",
+    "selftest",
 ]
 
 # For writing a model of one's own. These are loaded on first use, because they import JAX.

@@ -19,7 +19,7 @@ from jaxcrab.formats.model_file import ModelFiles, read_model
 from jaxcrab.formats.parameter_file import read_parameters
 from jaxcrab.formats.run_folder import check_destination, read_run, write_run
 from jaxcrab.models.seasonal.specification import SeasonalSpecification
-from jaxcrab.options import JitterOptions, JitterRule, RetroOptions, SampleOptions
+from jaxcrab.options import Device, JitterRule, Reweighting
 from jaxcrab.results import Result
 
 if TYPE_CHECKING:
@@ -91,18 +91,26 @@ def evaluate(
             check_destination(Path(out), [given.file.path])
     from jaxcrab.running import run_evaluation
 
-    return _deliver(run_evaluation(loaded, given), out)
+    result = run_evaluation(loaded, given)
+    return _warned(result if out is None else write_run(result, Path(out), {}), stacklevel=3)
 
 
-def fit(model: PathName | Model, *, out: PathName | None = None, progress: bool = True) -> Result:
+def fit(
+    model: PathName | Model,
+    *,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    progress: bool = True,
+) -> Result:
     """Maximum likelihood estimates, their standard errors, and catch advice.
 
     Args:
         model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
         out: A folder to write the result to.
+        device: ``"cpu"`` for all its cores, or ``"gpu"`` for every GPU.
         progress: Show progress on standard error.
     """
-    return _deliver(_run("fit", model, out, progress), out)
+    return _run("fit", model, out, device, None, progress, {})
 
 
 def sample(
@@ -115,9 +123,11 @@ def sample(
     pstar: float = options.PSTAR,
     seed: int = options.SEED,
     out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
-    """Fit, then draw from the posterior with NUTS. Other arguments are as for ``fit``.
+    """Fit, then draw from the posterior with NUTS. Other arguments are as for ``jitter``.
 
     Args:
         chains: The number of chains.
@@ -127,7 +137,7 @@ def sample(
         pstar: The probability that the P* ABC exceeds the true OFL.
         seed: The same seed gives the same draws.
     """
-    chosen = SampleOptions.checked(
+    chosen = options.SampleOptions.checked(
         chains=chains,
         warmup=warmup,
         draws=draws,
@@ -135,7 +145,7 @@ def sample(
         pstar=pstar,
         seed=seed,
     )
-    return _deliver(_run("sample", model, out, progress, sample=chosen), out)
+    return _run("sample", model, out, device, scheduler, progress, {"sample": chosen})
 
 
 def jitter(
@@ -143,9 +153,11 @@ def jitter(
     *,
     runs: int = options.RUNS,
     factor: float = options.FACTOR,
-    rule: JitterRule = options.RULE,
+    rule: JitterRule | None = None,
     seed: int = options.SEED,
     out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
     """Fit, then refit from scattered starting values. Other arguments are as for ``fit``.
@@ -153,11 +165,13 @@ def jitter(
     Args:
         runs: The number of refits.
         factor: The standard deviation of the jitter.
-        rule: Whether starts gather at the ``midrange`` of the bounds or around the ``estimate``.
+        rule: Whether starts gather at the ``midrange`` of the bounds, around the ``estimate``, or
+            around the ``start``. By default, the last for a seasonal model and else the first.
         seed: The same seed gives the same starts.
+        scheduler: A Dask scheduler's address, or a ``Client``, whose workers make the runs.
     """
-    chosen = JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed)
-    return _deliver(_run("jitter", model, out, progress, jitter=chosen), out)
+    chosen = options.JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed)
+    return _run("jitter", model, out, device, scheduler, progress, {"jitter": chosen})
 
 
 def retro(
@@ -165,11 +179,105 @@ def retro(
     *,
     peels: int = options.PEELS,
     out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
-    """Fit, then refit without the last 1 to ``peels`` years. Other arguments are as for ``fit``."""
-    return _deliver(
-        _run("retro", model, out, progress, retro=RetroOptions.checked(peels=peels)), out
+    """Fit, then refit without the last 1 to ``peels`` years, for Mohn's rho and hindcast skill.
+
+    Other arguments are as for ``jitter``.
+    """
+    chosen = options.RetroOptions.checked(peels=peels)
+    return _run("retro", model, out, device, scheduler, progress, {"retro": chosen})
+
+
+def profile(
+    model: PathName | Model,
+    *,
+    over: str = "ofl",
+    points: int = options.POINTS,
+    lower: float | None = None,
+    upper: float | None = None,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Fit, then refit with one quantity held at each of some values.
+
+    Other arguments are as for ``jitter``.
+
+    Args:
+        over: ``ofl``, ``current_mmb``, ``bmsy``, or a parameter's name. It may be a fixed one.
+        points: The number of values, evenly spaced.
+        lower: The first value. By default, three standard errors under the estimate.
+        upper: The last value. By default, three standard errors over it.
+    """
+    chosen = options.ProfileOptions.checked(over=over, points=points, lower=lower, upper=upper)
+    return _run("profile", model, out, device, scheduler, progress, {"profile": chosen})
+
+
+def selftest(
+    model: PathName | Model,
+    *,
+    runs: int = options.RUNS,
+    seed: int = options.SEED,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Fit, then simulate ``runs`` data sets at the estimate and refit each, for bias and coverage.
+
+    Other arguments are as for ``jitter``.
+    """
+    chosen = options.SelfTestOptions.checked(runs=runs, seed=seed)
+    return _run("selftest", model, out, device, scheduler, progress, {"selftest": chosen})
+
+
+def reweight(
+    model: PathName | Model,
+    *,
+    method: Reweighting = options.METHOD,
+    iterations: int = options.ITERATIONS,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Scale the compositions' sample sizes and refit, until they settle.
+
+    Other arguments are as for ``jitter``.
+
+    Args:
+        method: ``"francis"`` or ``"mcallister-ianelli"``.
+        iterations: The most refits to make.
+    """
+    chosen = options.ReweightOptions.checked(method=method, iterations=iterations)
+    return _run("reweight", model, out, device, scheduler, progress, {"reweight": chosen})
+
+
+def missing_survey(
+    model: PathName | Model,
+    *,
+    survey: str | None = None,
+    peels: int = options.PEELS,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """What the lack of the last year's survey does to the advice, in three ways.
+
+    Other arguments are as for ``jitter``.
+
+    Args:
+        survey: The fleet to drop. By default, every one that has an index and no catch.
+        peels: How many earlier years to try with and without their surveys.
+    """
+    chosen = options.MissingSurveyOptions.checked(survey=survey, peels=peels)
+    return _run(
+        "missing-survey", model, out, device, scheduler, progress, {"missing-survey": chosen}
     )
 
 
@@ -183,22 +291,20 @@ def assess(
     pstar: float = options.PSTAR,
     runs: int = options.RUNS,
     factor: float = options.FACTOR,
-    rule: JitterRule = options.RULE,
+    rule: JitterRule | None = None,
     peels: int = options.PEELS,
     seed: int = options.SEED,
     out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
     """The whole assessment: ``fit``, ``sample``, ``jitter`` and ``retro``, with their arguments.
 
     With ``out``, the folder also gets ``report.html``.
     """
-    result = _run(
-        "assess",
-        model,
-        out,
-        progress,
-        sample=SampleOptions.checked(
+    chosen: dict[str, options.Options] = {
+        "sample": options.SampleOptions.checked(
             chains=chains,
             warmup=warmup,
             draws=draws,
@@ -206,17 +312,10 @@ def assess(
             pstar=pstar,
             seed=seed,
         ),
-        jitter=JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed),
-        retro=RetroOptions.checked(peels=peels),
-    )
-    if out is None:
-        return _deliver(result, out)
-    from jaxcrab.progress import show_progress
-    from jaxcrab.report.page import render_report
-
-    with show_progress("Report", None, visible=progress):
-        report = render_report(result)
-    return _deliver(result, out, report)
+        "jitter": options.JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed),
+        "retro": options.RetroOptions.checked(peels=peels),
+    }
+    return _run("assess", model, out, device, scheduler, progress, chosen)
 
 
 def _build(read: ModelFiles) -> Model:
@@ -240,17 +339,34 @@ def _prepare(model: PathName | Model, out: PathName | None) -> Model:
 
 
 def _run(
-    command: str, model: PathName | Model, out: PathName | None, progress: bool, **stages: Any
+    command: str,
+    model: PathName | Model,
+    out: PathName | None,
+    device: Device,
+    scheduler: Any,
+    progress: bool,
+    stages: dict[str, options.Options],
 ) -> Result:
+    place = options.PlaceOptions.checked(device=device, scheduler=scheduler)
     loaded = _prepare(model, out)
-    from jaxcrab.running import run_stages
+    from jaxcrab.progress import show_progress
+    from jaxcrab.running import journal_for, run_stages
 
-    return run_stages(command, loaded, progress=progress, **stages)
+    journal = journal_for(command, loaded, None if out is None else Path(out))
+    result, rendered = run_stages(command, loaded, stages, place, journal, progress), {}
+    if out is not None and stages:
+        from jaxcrab.report.page import render_files
 
-
-def _deliver(result: Result, out: PathName | None, report: str | None = None) -> Result:
+        with show_progress("Figures", None, visible=progress):
+            rendered = render_files(result)
     if out is not None:
-        result = write_run(result, Path(out), report)
+        result = write_run(result, Path(out), rendered)
+    if journal:
+        journal.clear()
+    return _warned(result, stacklevel=4)
+
+
+def _warned(result: Result, stacklevel: int) -> Result:
     for warning in result.warnings:
-        warnings.warn(warning, AssessmentWarning, stacklevel=3)
+        warnings.warn(warning, AssessmentWarning, stacklevel=stacklevel)
     return result

@@ -46,11 +46,15 @@ class AssessmentWarning(UserWarning):
 
 
 def expected_one_of(found: str, choices: Iterable[str]) -> str:
-    """Word the refusal of a name, suggesting the nearest valid one."""
     names = list(choices)
-    nearest = get_close_matches(found, names, n=1)
+    return expected_name(found, f"one of {', '.join(names)}", names)
+
+
+def expected_name(found: str, expected: str, names: Iterable[str]) -> str:
+    """Word the refusal of a name, suggesting the nearest valid one."""
+    nearest = get_close_matches(found, list(names), n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
-    return f"expected one of {', '.join(names)}; found {found!r}{hint}"
+    return f"expected {expected}; found {found!r}{hint}"
 
 
 def key_name(key: Iterable[str | int]) -> str:

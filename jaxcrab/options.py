@@ -6,13 +6,16 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from jaxcrab.errors import InputError, expectation
 
-JitterRule = Literal["midrange", "estimate"]
+JitterRule = Literal["midrange", "estimate", "start"]
+Reweighting = Literal["francis", "mcallister-ianelli"]
+Device = Literal["cpu", "gpu"]
 
 SEED = 1
 CHAINS, WARMUP, DRAWS, TARGET_ACCEPTANCE, PSTAR = 4, 500, 2000, 0.95, 0.49
 RUNS, FACTOR = 100, 0.1
-RULE: JitterRule = "midrange"
-PEELS = 9
+PEELS, POINTS, ITERATIONS = 9, 13, 20
+METHOD: Reweighting = "francis"
+DEVICE: Device = "cpu"
 
 
 class Options(BaseModel):
@@ -25,6 +28,11 @@ class Options(BaseModel):
         except ValidationError as invalid:
             error = invalid.errors()[0]
             raise InputError(expectation(error), field=str(error["loc"][0])) from None
+
+
+class PlaceOptions(Options):
+    device: Device
+    scheduler: Any = None
 
 
 class SeedOptions(Options):
@@ -42,8 +50,28 @@ class SampleOptions(SeedOptions):
 class JitterOptions(SeedOptions):
     runs: int = Field(ge=1, le=100_000)
     factor: float = Field(gt=0, le=10)
-    rule: JitterRule
+    rule: JitterRule | None
 
 
 class RetroOptions(Options):
     peels: int = Field(ge=1)
+
+
+class MissingSurveyOptions(RetroOptions):
+    survey: str | None
+
+
+class ProfileOptions(Options):
+    over: str
+    points: int = Field(ge=2, le=10_000)
+    lower: float | None
+    upper: float | None
+
+
+class SelfTestOptions(SeedOptions):
+    runs: int = Field(ge=2, le=100_000)
+
+
+class ReweightOptions(Options):
+    method: Reweighting
+    iterations: int = Field(ge=1, le=1000)

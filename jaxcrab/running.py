@@ -1,31 +1,72 @@
 """Running a command's stages on one model, and gathering them into a result."""
 
+import hashlib
 import math
 import platform
+import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.point import evaluate_stage
+from jaxcrab.compute.cluster import connect
+from jaxcrab.compute.devices import find_places, running_on
+from jaxcrab.compute.programs import environment, is_our_code
+from jaxcrab.compute.runner import Runner
+from jaxcrab.compute.runtime import cache_folder
 from jaxcrab.diagnostics.jitter import jitter_stage
-from jaxcrab.diagnostics.retrospective import retrospective_stage
+from jaxcrab.diagnostics.missing_survey import missing_survey_stage, survey_fleets
+from jaxcrab.diagnostics.profile import check_profile, profile_stage
+from jaxcrab.diagnostics.retrospective import peels_of, retrospective_stage
+from jaxcrab.diagnostics.reweighting import reweight_stage, weighted_sets
+from jaxcrab.diagnostics.self_test import self_test_stage
 from jaxcrab.formats.gmacs.par_file import format_par
+from jaxcrab.formats.journal import UNFINISHED, Journal
 from jaxcrab.formats.parameter_file import ParameterFile
 from jaxcrab.inference.derived import compile_reporting
-from jaxcrab.inference.estimate import estimate
+from jaxcrab.inference.estimate import Estimate
+from jaxcrab.inference.fits import fit_model
 from jaxcrab.models.interface import Model
-from jaxcrab.options import JitterOptions, RetroOptions, SampleOptions
-from jaxcrab.progress import show_progress
+from jaxcrab.options import Options, PlaceOptions, SampleOptions
 from jaxcrab.results import Result, Stage
 from jaxcrab.version import __version__
 
 _RECORDED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "arviz", "numpy", "scipy")
+
+
+class _Step(NamedTuple):
+    run: Callable[[Estimate, Any, Runner], Stage]
+    check: Callable[[Model, Any], object] = lambda model, options: None  # refuses before any work
+
+
+def _sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
+    from jaxcrab.advice.distributions import sample_stage  # imports xarray, which is slow
+
+    return sample_stage(estimate, options, runner)
+
+
+_STAGES = {
+    "sample": _Step(_sample_stage),
+    "jitter": _Step(jitter_stage),
+    "retro": _Step(retrospective_stage, peels_of),
+    "profile": _Step(profile_stage, check_profile),
+    "selftest": _Step(self_test_stage),
+    "reweight": _Step(reweight_stage, weighted_sets),
+    "missing-survey": _Step(
+        missing_survey_stage,
+        lambda model, options: (peels_of(model, options), survey_fleets(model, options)),
+    ),
+}
 
 
 def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
@@ -46,37 +87,45 @@ def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
     return result
 
 
+def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
+    """Where a command saves its runs. No hash can vouch for the code of a user's own model."""
+    if not is_our_code(jax.tree.structure(model)):
+        return None
+    inputs = dict(model.description.inputs)
+    place = hashlib.sha256(repr((command, *inputs)).encode()).hexdigest()[:24]
+    folder = cache_folder() / UNFINISHED / place if out is None else out / UNFINISHED
+    return Journal(folder, [*inputs.values(), *environment()])
+
+
 def run_stages(
     command: str,
     model: Model,
-    *,
+    chosen: dict[str, Options],
+    place: PlaceOptions,
+    journal: Journal | None,
     progress: bool,
-    sample: SampleOptions | None = None,
-    jitter: JitterOptions | None = None,
-    retro: RetroOptions | None = None,
 ) -> Result:
-    """Fit, then run each further stage whose options are given."""
-    # The deepest peel is made first, so that too many are refused before any work.
-    peels = [model.peel(years) for years in range(retro.peels, 0, -1)][::-1] if retro else []
-    with show_progress("Fit", None, visible=progress), ThreadPoolExecutor(1) as background:
-        # The programs that report a fit compile while the one that finds it does.
-        background.submit(compile_reporting, model)
-        fitted = estimate(model)
-        stages = {"fit": fit_stage(fitted)}
-    if sample:
-        from jaxcrab.advice.distributions import sample_stage  # imports xarray, which is slow
-
-        transitions = sample.chains * (sample.warmup + sample.draws)
-        with show_progress("Posterior", transitions, visible=progress) as advance:
-            stages["sample"] = sample_stage(fitted, sample, advance)
-    if jitter:
-        with show_progress("Jitter", jitter.runs, visible=progress) as advance:
-            stages["jitter"] = jitter_stage(fitted, jitter, advance)
-    if retro:
-        with show_progress("Retrospective", retro.peels, visible=progress) as advance:
-            stages["retro"] = retrospective_stage(fitted, peels, advance)
-    options = {key: value for group in (sample, jitter, retro) if group for key, value in group}
+    """Fit, then run each further stage that is ``chosen``, with its options."""
+    for name, own in chosen.items():
+        _STAGES[name].check(model, own)
+    # The cores are taken, so threads within the linear algebra would only compete for them.
+    with (
+        running_on(find_places(place.device if place.scheduler is None else "cpu")),
+        connect(place.scheduler) as client,
+        threadpool_limits(1, user_api="blas"),
+    ):
+        runner = Runner(place.device, client, journal, progress)
+        if journal and progress:
+            _announce(journal)
+        with runner.showing("Fit", None), ThreadPoolExecutor(1) as background:
+            # The programs that report a fit compile while the one that finds it does.
+            background.submit(copy_context().run, compile_reporting, model)
+            fitted = fit_model(model, runner)
+            stages = {"fit": fit_stage(fitted)}
+        stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
+    options = {key: value for own in chosen.values() for key, value in own}
     result = _gather(command, model, stages, options)
+    result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
         table["fit_converged"] = fitted.converged
     if layout := model.description.par_layout:
@@ -91,6 +140,17 @@ def run_stages(
             result, gmacs_par=format_par(layout, values, header, converged=fitted.converged)
         )
     return result
+
+
+def _announce(journal: Journal) -> None:
+    matching, other = journal.count()
+    if matching:
+        print(f"Resuming: {matching} finished runs were saved.", file=sys.stderr)
+    elif other:
+        print(
+            "Starting afresh: inputs or versions have changed since the interrupted run.",
+            file=sys.stderr,
+        )
 
 
 def _gather(
@@ -117,7 +177,7 @@ def _gather(
         "inputs": dict(description.inputs),
         "versions": {"jaxcrab": __version__, "python": platform.python_version()}
         | {library: version(library) for library in _RECORDED_LIBRARIES},
-        "backend": jax.default_backend(),
+        "backend": "cpu",
     }
     return Result(
         _plain(summary),

@@ -1,13 +1,12 @@
 """Catch advice from the posterior: distributions, the P* ABC and the risk of being overfished."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
 from jaxcrab.advice.point import group_fleets
+from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.posterior import sample_posterior
 from jaxcrab.options import SampleOptions
@@ -26,10 +25,8 @@ def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.nd
     return {"mean": mean, "sd": sd, "q025": q025, "median": median, "q975": q975}
 
 
-def sample_stage(
-    estimate: Estimate, options: SampleOptions, advance: Callable[[int], None]
-) -> Stage:
-    posterior = sample_posterior(estimate, options, advance)
+def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
+    posterior = sample_posterior(estimate, options, runner)
     draws, diagnostics = posterior.draws, posterior.diagnostics
     description = estimate.model.description
     points = {

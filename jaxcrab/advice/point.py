@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
-from jaxcrab.compute.batching import on_all_cores
+from jaxcrab.compute.devices import on_all_cores
 from jaxcrab.inference.derived import derive_one, detail
 from jaxcrab.models.interface import FLEET_OFL, Model
 from jaxcrab.results import Stage

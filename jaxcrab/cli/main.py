@@ -1,6 +1,7 @@
 """The ``jaxcrab`` command. Exit status: 0 success, 1 not converged, 2 bad input."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable
@@ -10,6 +11,24 @@ from typing import Annotated, Any
 import typer
 
 from jaxcrab import api, options
+from jaxcrab.cli.arguments import (
+    Acceptance,
+    AsJson,
+    Chains,
+    Device,
+    Draws,
+    Factor,
+    GmacsVersion,
+    ModelName,
+    Out,
+    Peels,
+    Pstar,
+    Rule,
+    Runs,
+    Scheduler,
+    Seed,
+    Warmup,
+)
 from jaxcrab.cli.terminal import print_check, print_summary, print_warnings
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.formats.bundled import default_name, find_model
@@ -17,7 +36,7 @@ from jaxcrab.formats.run_folder import to_json
 from jaxcrab.results import Result
 from jaxcrab.version import __version__
 
-NOT_CONVERGED, BAD_INPUT = 1, 2
+NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -26,35 +45,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     epilog="Example: jaxcrab assess nsrkc-21.0",
 )
-
-ModelName = Annotated[
-    str,
-    typer.Argument(
-        help="A bundled name such as nsrkc-21.0, a model.toml or its folder, or a GMACS folder."
-    ),
-]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write a run folder here.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a summary.")]
-GmacsVersion = Annotated[
-    str | None,
-    typer.Option(
-        metavar="VERSION",
-        help="A GMACS folder's version, such as 2.20.21, where its files cannot tell.",
-    ),
-]
-Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
-Chains = Annotated[int, typer.Option(help="NUTS chains.")]
-Warmup = Annotated[int, typer.Option(help="Tuning transitions in each chain.")]
-Draws = Annotated[int, typer.Option(help="Draws kept from each chain.")]
-Acceptance = Annotated[float, typer.Option(help="Higher takes shorter steps, which diverge less.")]
-Pstar = Annotated[float, typer.Option(help="The probability that the P* ABC exceeds the true OFL.")]
-Runs = Annotated[int, typer.Option(help="Jittered refits.")]
-Factor = Annotated[float, typer.Option(help="The standard deviation of the jitter.")]
-Rule = Annotated[
-    options.JitterRule,
-    typer.Option(help="Jitter about the middle of each parameter's range, or about its estimate."),
-]
-Peels = Annotated[int, typer.Option(help="Refit without the last 1 to this many years.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -80,7 +70,15 @@ def _run(command: Callable[..., Result], context: typer.Context, **changes: Any)
         arguments["model"] = api.load(arguments["model"], gmacs_version=version)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssessmentWarning)
-        result = command(**arguments)
+        try:
+            result = command(**arguments)
+        except KeyboardInterrupt:
+            print(
+                "Interrupted. The same command resumes from the finished runs.",
+                file=sys.stderr,
+                flush=True,
+            )
+            os._exit(INTERRUPTED)  # rather than wait for the threads' unfinished runs
     if as_json:
         sys.stdout.write(to_json(result.summary))
     else:
@@ -104,9 +102,11 @@ def assess(
     pstar: Pstar = options.PSTAR,
     runs: Runs = options.RUNS,
     factor: Factor = options.FACTOR,
-    rule: Rule = options.RULE,
+    rule: Rule = None,
     peels: Peels = options.PEELS,
     seed: Seed = options.SEED,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
     gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
@@ -119,6 +119,7 @@ def fit(
     context: typer.Context,
     model: ModelName,
     out: Out = None,
+    device: Device = options.DEVICE,
     gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
@@ -157,6 +158,8 @@ def sample(
     target_acceptance: Acceptance = options.TARGET_ACCEPTANCE,
     pstar: Pstar = options.PSTAR,
     seed: Seed = options.SEED,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
     gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
@@ -171,8 +174,10 @@ def jitter(
     out: Out = None,
     runs: Runs = options.RUNS,
     factor: Factor = options.FACTOR,
-    rule: Rule = options.RULE,
+    rule: Rule = None,
     seed: Seed = options.SEED,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
     gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
@@ -186,11 +191,91 @@ def retro(
     model: ModelName,
     out: Out = None,
     peels: Peels = options.PEELS,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
     gmacs_version: GmacsVersion = None,
     as_json: AsJson = False,
 ) -> None:
-    """Refit without the last years, and give Mohn's rho."""
+    """Refit without the last years, for Mohn's rho and hindcast skill."""
     _run(api.retro, context)
+
+
+@app.command(
+    epilog="Example: jaxcrab profile nsrkc-21.0 --over natural_mortality.base --out runs/profile"
+)
+def profile(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    over: Annotated[
+        str, typer.Option(metavar="NAME", help="ofl, current_mmb, bmsy, or any parameter.")
+    ] = "ofl",
+    points: Annotated[int, typer.Option(help="Values to refit at.")] = options.POINTS,
+    lower: Annotated[
+        float | None, typer.Option(help="The first.  [default: 3 standard errors under]")
+    ] = None,
+    upper: Annotated[
+        float | None, typer.Option(help="The last.  [default: 3 standard errors over]")
+    ] = None,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Profile the likelihood, by component."""
+    _run(api.profile, context)
+
+
+@app.command(epilog="Example: jaxcrab selftest nsrkc-21.0 --runs 50 --out runs/selftest")
+def selftest(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    runs: Annotated[int, typer.Option(help="Simulated data sets.")] = options.RUNS,
+    seed: Seed = options.SEED,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate and refit, for bias and interval coverage."""
+    _run(api.selftest, context)
+
+
+@app.command(epilog="Example: jaxcrab reweight nsrkc-21.0 --method francis --out runs/francis")
+def reweight(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    method: Annotated[
+        options.Reweighting, typer.Option(help="By mean size, or by each class.")
+    ] = options.METHOD,
+    iterations: Annotated[int, typer.Option(help="The most refits to make.")] = options.ITERATIONS,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tune the compositions' sample sizes."""
+    _run(api.reweight, context)
+
+
+@app.command(epilog="Example: jaxcrab missing-survey nsrkc-21.0 --peels 5 --out runs/missing")
+def missing_survey(
+    context: typer.Context,
+    model: ModelName,
+    out: Out = None,
+    survey: Annotated[
+        str | None, typer.Option(metavar="FLEET", help="The one to drop.  [default: every survey]")
+    ] = None,
+    peels: Peels = options.PEELS,
+    device: Device = options.DEVICE,
+    scheduler: Scheduler = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what the lack of the last survey does to the advice."""
+    _run(api.missing_survey, context)
 
 
 @app.command(epilog="Example: jaxcrab check my-gmacs-folder")

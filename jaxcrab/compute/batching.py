@@ -1,23 +1,18 @@
 """Running one program over many models or parameter vectors, a few lanes at a time."""
 
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
+from jaxcrab.compute.devices import current_places, on_all_cores
 from jaxcrab.compute.programs import Program
-from jaxcrab.compute.runtime import configure, core_count
 
-_ACCELERATOR_LANES = 8
-
-_worker = threading.local()
+_GPU_LANES = 32
 
 ItemT = TypeVar("ItemT")
-OutputT = TypeVar("OutputT")
 
 
 def _is_shared(leaf: Any) -> bool:
@@ -56,22 +51,24 @@ class BatchedProgram:
     def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
         """Results for any number of vectors and one model, stacked on the host."""
         lanes = lanes_for(model)
-        call = self.bind([model] * lanes)
-        outputs = on_all_cores(
-            lambda chunk: jax.device_get(call(np.array(fill_lanes(chunk, lanes)))),
-            chunks(list(values), lanes),
-        )
+
+        def share(batches: Sequence[Sequence[np.ndarray]]) -> list[Any]:
+            call = self.bind([model] * lanes)
+            return [jax.device_get(call(np.array(fill_lanes(rows, lanes)))) for rows in batches]
+
+        batches = chunks(list(values), lanes)
+        shares = on_all_cores(share, chunks(batches, -(-len(batches) // len(current_places()))))
+        outputs = [output for outputs in shares for output in outputs]
         return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(values)], *outputs)
 
 
-def lanes_for(model: Any) -> int:
-    """The width of all of a model's batches.
+def lanes_for(model: Any, device: str | None = None) -> int:
+    """The width of all of a model's batches, on a kind of device or on the current one.
 
     One width means one compilation for a fit, its Hessian and all its sweeps, and bounds memory
     however many runs there are.
     """
-    configure()
-    return int(model.cpu_lanes) if jax.default_backend() == "cpu" else _ACCELERATOR_LANES
+    return int(model.cpu_lanes) if (device or current_places()[0].platform) == "cpu" else _GPU_LANES
 
 
 def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:
@@ -81,17 +78,3 @@ def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:
 def fill_lanes(items: Sequence[ItemT], lanes: int) -> list[ItemT]:
     """Repeat the last item until every lane has one."""
     return [*items, *[items[-1]] * (lanes - len(items))]
-
-
-def on_all_cores(task: Callable[[ItemT], OutputT], items: Sequence[ItemT]) -> list[OutputT]:
-    """Run tasks in threads, which compiled programs leave free to run side by side.
-
-    A lone task leaves the cores to its own subtasks; those of one among many run in turn.
-    """
-    if len(items) < 2 or hasattr(_worker, "busy"):
-        return [task(item) for item in items]
-    pool = ThreadPoolExecutor(core_count(), initializer=setattr, initargs=(_worker, "busy", True))
-    try:
-        return list(pool.map(task, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)

@@ -8,7 +8,7 @@ import contextlib
 import hashlib
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,7 +18,8 @@ import jax
 import numpy as np
 from jax import export
 
-from jaxcrab.compute.runtime import cache_folder, configure, quick_compile_options
+from jaxcrab.compute.devices import current_places
+from jaxcrab.compute.runtime import cache_folder, compile_options
 from jaxcrab.formats.atomic import write_atomically
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -34,26 +35,28 @@ class Program:
     """
 
     def __init__(self, function: Callable[..., Any], *, quick: bool = False) -> None:
-        self._function, self._quick = function, quick
+        self.function, self._quick = function, quick
         self._compiled: dict[object, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 
     def bind(self, fixed: Any) -> Callable[..., Any]:
         """The function of the remaining arguments, whose shapes must not change between calls."""
-        configure()
+        device = current_places()[0]
         leaves, structure = jax.tree.flatten(fixed)
-        leaves = jax.device_put(leaves)
+        leaves = jax.device_put(leaves, device)
         compiled = None
 
         def call(*arguments: Any) -> Any:
             nonlocal compiled
             if compiled is None:
-                compiled = self._compile(structure, leaves, arguments)
+                compiled = self._compile(structure, leaves, arguments, device)
             return compiled(leaves, jax.tree.leaves(arguments))
 
         return call
 
-    def _compile(self, structure: Any, leaves: list[Any], arguments: Any) -> Callable[..., Any]:
+    def _compile(
+        self, structure: Any, leaves: list[Any], arguments: Any, device: Any
+    ) -> Callable[..., Any]:
         argument_leaves, argument_structure = jax.tree.flatten(arguments)
         shapes = jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), jax.numpy.result_type(leaf)),
@@ -62,39 +65,54 @@ class Program:
 
         def flat(leaves: list[Any], argument_leaves: list[Any]) -> Any:
             rest = jax.tree.unflatten(argument_structure, argument_leaves)
-            return self._function(jax.tree.unflatten(structure, leaves), *rest)
+            return self.function(jax.tree.unflatten(structure, leaves), *rest)
 
-        name = f"{self._function.__module__}.{self._function.__qualname__}"
-        identity = [name, str(structure), str(argument_structure), str(shapes), _environment()]
-        key = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
-        ours = _is_our_code(structure)
+        name = f"{self.function.__module__}.{self.function.__qualname__}"
+        identity = [name, str(structure), str(argument_structure), str(shapes), device.platform]
+        key = hashlib.sha256(json.dumps([*identity, *environment()]).encode()).hexdigest()
+        ours = is_our_code(structure)
+        # The key cannot see the code of a user's own model, so that is not kept on disk, and in
+        # memory it is told apart by its classes.
+        memory_key = key, device, None if ours else structure
         with self._lock:
-            # The key cannot see the code of a user's own model, so that is not kept on disk, and
-            # in memory it is told apart by its classes.
-            memory_key = key if ours else (key, structure)
             if memory_key not in self._compiled:
-                function = _traced(flat, shapes, key).call if ours else flat
-                options: Any = quick_compile_options() if self._quick else None
-                self._compiled[memory_key] = jax.jit(function).lower(*shapes).compile(options)
+                with jax.default_device(device), _checked_entries(key) as label:
+                    function = _traced(flat, shapes, key, device).call if ours else flat
+
+                    def program(*leaves: Any) -> Any:
+                        return function(*leaves)
+
+                    program.__name__ = label
+                    on_device = jax.sharding.SingleDeviceSharding(device)
+                    lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
+                    options: Any = compile_options(device, self._quick)
+                    self._compiled[memory_key] = lowered.compile(options)
             return self._compiled[memory_key]
 
 
-def _is_our_code(structure: Any) -> bool:
+def is_our_code(structure: Any) -> bool:
+    """Whether a pytree's structure holds no class of a user's."""
     node = structure.node_data()
     ours = node is None or node[0].__module__.partition(".")[0] in ("builtins", "jaxcrab")
-    return ours and all(_is_our_code(child) for child in structure.children())
+    return ours and all(is_our_code(child) for child in structure.children())
 
 
 @cache
-def _environment() -> list[str]:
-    """Everything outside its arguments that a traced program depends on."""
+def source_digest() -> str:
+    """The same for the same jaxcrab on any system."""
     source = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        source.update(path.read_bytes())
-    return [source.hexdigest(), jax.default_backend(), *map(version, _TRACED_LIBRARIES)]
+    for path in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix):
+        source.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return source.hexdigest()
 
 
-def _traced(function: Callable[..., Any], shapes: Any, key: str) -> export.Exported:
+@cache
+def environment() -> list[str]:
+    """Everything outside its arguments that a program's results depend on."""
+    return [source_digest(), *map(version, _TRACED_LIBRARIES)]
+
+
+def _traced(function: Callable[..., Any], shapes: Any, key: str, device: Any) -> export.Exported:
     """The stored program if it is intact; otherwise a new one, stored if the cache allows."""
     path = cache_folder() / "traced" / key
     with contextlib.suppress(OSError):
@@ -102,8 +120,32 @@ def _traced(function: Callable[..., Any], shapes: Any, key: str) -> export.Expor
         digest, program = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
         if hashlib.sha256(program).digest() == digest:
             return export.deserialize(bytearray(program))
-    traced = export.export(jax.jit(function))(*shapes)
+    platforms = ["cpu"] if device.platform == "cpu" else None  # the default is any GPU's
+    traced = export.export(jax.jit(function), platforms=platforms)(*shapes)
     program = bytes(traced.serialize())
     with contextlib.suppress(OSError):
         write_atomically(path, hashlib.sha256(program).digest() + program)
     return traced
+
+
+@contextlib.contextmanager
+def _checked_entries(key: str) -> Iterator[str]:
+    """Yield the name to compile a program under, having removed its damaged entries.
+
+    JAX neither checks its cache's files nor replaces a bad one. Each whole one is given an empty
+    file here, named by its hash.
+    """
+    label, folder = f"program_{key[:24]}", cache_folder() / "compiled"
+
+    def entries() -> Iterator[tuple[Path, Path]]:
+        for entry in folder.glob(f"jit_{label}-*-cache"):
+            yield entry, folder / f"{hashlib.sha256(entry.read_bytes()).hexdigest()}.whole"
+
+    with contextlib.suppress(OSError):
+        for entry, mark in entries():
+            if not mark.exists():
+                entry.unlink()
+    yield label
+    with contextlib.suppress(OSError):
+        for _, mark in entries():
+            mark.touch()

@@ -1,9 +1,10 @@
 """Setting JAX up for many small programs, without overriding anything that the user has set."""
 
-import contextlib
 import os
+import warnings
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jax
 from platformdirs import user_cache_path
@@ -15,6 +16,10 @@ CACHE_VARIABLE = "JAXCRAB_CACHE"
 # options that it does not know, so a release without this one is only slower.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _FUSE_SMALL_LOOPS = f"{_EXTRA_OPTIONS}=xla_cpu_small_while_loop_byte_threshold=100000000"
+# The library that XLA hands large sums to first writes out all their terms.
+_FASTER: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# These save a large model about a third of its compilation, and it runs as fast.
+_QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
 
 
 def cache_folder() -> Path:
@@ -28,7 +33,10 @@ def configure() -> None:
     flags = os.environ.get("XLA_FLAGS", "")
     if _EXTRA_OPTIONS not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_FUSE_SMALL_LOOPS}".strip()
+    # Otherwise JAX takes most of every GPU's memory, even for a run on the CPU.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if jax.config.values["jax_compilation_cache_dir"] is None:
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         compiled = cache_folder() / "compiled"
         try:
             compiled.mkdir(parents=True, exist_ok=True)
@@ -39,28 +47,21 @@ def configure() -> None:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
-@cache
-def quick_compile_options() -> dict[str, bool | int]:
-    """Those of some options that this XLA knows and the user has not set.
-
-    They save a large model about a third of its compilation, and it runs as fast.
-    """
-    wanted = {
-        "xla_backend_optimization_level": 1,
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_cpu_experimental_ynn_fusion_type": "",
+def compile_options(device: Any, quick: bool) -> dict[str, Any]:
+    """Those of our options that this XLA knows and the user has not set."""
+    wanted = _FASTER | _QUICKER if quick else _FASTER
+    return {
+        name: value
+        for name, value in wanted.items()
+        if device.platform == "cpu" and name not in os.environ["XLA_FLAGS"] and _is_known(name)
     }
-    known: dict[str, bool | int] = {}
-    for name, value in wanted.items():
-        if jax.default_backend() == "cpu" and name not in os.environ["XLA_FLAGS"]:
-            with contextlib.suppress(jax.errors.JaxRuntimeError):
-                jax.jit(lambda zero: zero).lower(0.0).compile({name: value})
-                known[name] = value
-    return known
 
 
-def core_count() -> int:
-    """The CPU cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+@cache
+def _is_known(option: str) -> bool:
+    value: Any = (_FASTER | _QUICKER)[option]
+    try:
+        jax.jit(lambda zero: zero).lower(0.0).compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True

@@ -6,7 +6,6 @@ Gauss-Legendre rule over the part of an interval that holds its mass gives about
 """
 
 import math
-from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -21,12 +20,12 @@ Points = Float[Array, "*#shape"]
 
 
 def log_gamma(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """ln Gamma(x) for x > 0, by Stirling's series at x + 8: good to 1e-13, and quicker than JAX's."""
+    """ln Gamma(x) for x > 0, by Stirling's series at x + 8: good to 1e-13, and quick."""
     shifted, rising = x + 8, math.prod(x + step for step in range(8))
     inverse = 1 / shifted
-    series = reduce(lambda later, coefficient: coefficient + later * inverse**2, _STIRLING[::-1])
+    series = sum(term * inverse ** (2 * order + 1) for order, term in enumerate(_STIRLING))
     leading = (shifted - 0.5) * jnp.log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
-    return leading + series * inverse - jnp.log(rising)
+    return leading + series - jnp.log(rising)
 
 
 @jax.custom_jvp

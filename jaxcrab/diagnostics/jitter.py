@@ -1,20 +1,23 @@
 """Refitting from scattered starting values, to see whether the estimate is the best optimum."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.special import expit
 
+from jaxcrab.compute.runner import Runner
 from jaxcrab.core.parameters import Parameters
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.optimise import minimise, tabulate_optima
+from jaxcrab.inference.fits import refit, tabulate_outcomes
+from jaxcrab.inference.optimise import Run
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
 
 SAME_OPTIMUM = 0.001  # objectives closer than this belong to one optimum
+
+_REPORTED_POINTS = ("current_mmb", "bmsy", "ofl")
+_HALVINGS = 8  # of a jitter that leaves the objective undefined
 
 
 def jittered_starts(
@@ -22,66 +25,104 @@ def jittered_starts(
     estimate: Float[np.ndarray, " parameter"],
     options: JitterOptions,
 ) -> Float[np.ndarray, "run parameter"]:
-    """Starting values by the Stock Synthesis rule. More runs leave the earlier ones unchanged.
+    """Starting values by one of the rules. More runs leave the earlier ones unchanged.
 
-    Both rules work on half the logit of a parameter's place between its bounds. ``midrange``
-    multiplies that by the noise, as equations 6 and 7 of the 2020 Bristol Bay report print it,
-    so starts gather at the middle of the range. ``estimate`` adds the noise, as Stock Synthesis's
-    own code did, so starts surround the estimate. A parameter without two bounds has the noise
-    added to its estimate.
+    Stock Synthesis's rule works on half the logit of a parameter's place between its bounds.
+    ``midrange`` multiplies that by the noise, as equations 6 and 7 of the 2020 Bristol Bay report
+    print it, so starts gather at the middle of the range. ``estimate`` adds the noise, as Stock
+    Synthesis's own code did, so starts surround the estimate. ``start`` is GMACS's: it moves each
+    starting value toward a bound by a quarter of the noise times the distance. A parameter without
+    two bounds has the noise added.
     """
     noise = np.random.default_rng(options.seed).normal(
         0, options.factor, (options.runs, len(estimate))
     )
+    centre = np.asarray(parameters.start) if options.rule == "start" else estimate
     lower, upper = np.asarray(parameters.lower), np.asarray(parameters.upper)
-    jittered = np.where(parameters.estimated, np.clip(estimate + noise, lower, upper), estimate)
     bounded = np.asarray(parameters.estimated) & np.isfinite(upper - lower)
-    lower, width, noise = lower[bounded], (upper - lower)[bounded], noise[:, bounded]
-    half_logit = 0.5 * np.log((width + 2e-7) / (estimate[bounded] - lower + 1e-7) - 1)
-    moved = noise * half_logit if options.rule == "midrange" else noise - half_logit
-    jittered[:, bounded] = lower + width * expit(2 * moved)
-    return jittered
+    jittered = centre + noise
+    above, width, own = (centre - lower)[bounded], (upper - lower)[bounded], noise[:, bounded]
+    if options.rule == "start":
+        jittered[:, bounded] = centre[bounded] + own / 4 * np.where(own > 0, width - above, above)
+    else:
+        half_logit = 0.5 * np.log((width + 2e-7) / (above + 1e-7) - 1)
+        moved = own * half_logit if options.rule == "midrange" else own - half_logit
+        jittered[:, bounded] = lower[bounded] + width * (1 + np.tanh(moved)) / 2
+    return np.where(parameters.estimated, np.clip(jittered, lower, upper), centre)
 
 
-def jitter_stage(
-    estimate: Estimate, options: JitterOptions, advance: Callable[[int], None]
-) -> Stage:
+def number_optima(objectives: pd.Series) -> pd.Series:
+    """Number the optima from 1, best first. Each reaches ``SAME_OPTIMUM`` above its best run."""
+    numbers, number, best = pd.Series(0, objectives.index), 0, -np.inf
+    for run, objective in objectives.sort_values().items():
+        if objective >= best + SAME_OPTIMUM:
+            number, best = number + 1, objective
+        numbers[run] = number  # type: ignore[call-overload]
+    return numbers
+
+
+def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> Stage:
     model, fitted = estimate.model, estimate.optimum.objective
+    options = options.model_copy(update={"rule": options.rule or model.description.jitter_rule})
     starts = jittered_starts(model.parameters, estimate.values, options)
-    optima = minimise([model] * options.runs, list(starts), advance=advance)
-    ends = np.array([optimum.values for optimum in optima])
+    undefined = np.arange(options.runs)
+    for _ in range(_HALVINGS):
+        undefined = undefined[~np.isfinite(VALUE_AND_GRADIENT.over(model, starts[undefined])[0])]
+        if not len(undefined):
+            break
+        starts[undefined] = (starts[undefined] + model.parameters.start) / 2
+    with runner.showing("Jitter", options.runs) as shown:
+        refits = refit(estimate, [Run(model, start) for start in starts], shown)
+
+    # Run 0 is the fit itself.
+    ends = np.array([estimate.values, *(own.optimum.values for own in refits)])
     points, _ = derive(model, ends)
-    runs = tabulate_optima(optima)
+    outcomes = tabulate_outcomes([estimate.optimum, *(own.optimum for own in refits)])
+    runs = outcomes.assign(**{name: points[name] for name in _REPORTED_POINTS})
+    runs.insert(0, "run", runs.index)
+    runs["optimum"] = number_optima(runs.loc[runs["converged"], "objective"])
     best = min([fitted, *runs.loc[runs["converged"], "objective"]])
-    runs.insert(0, "run", np.arange(1, options.runs + 1))
     runs["at_best"] = runs["converged"] & (runs["objective"] < best + SAME_OPTIMUM)
-    runs = runs.assign(**{name: points[name] for name in ("current_mmb", "bmsy", "ofl")})
+    optima = [
+        {
+            "optimum": int(group["optimum"].iloc[0]),
+            "runs": (group["run"] > 0).sum(),
+            "holds_fit": (group["run"] == 0).any(),
+            "best_run": group["run"].iloc[0],
+            **{name: group[name].iloc[0] for name in ("objective", *_REPORTED_POINTS)},
+        }
+        for _, group in runs.sort_values("objective").groupby("optimum")
+    ]
+    runs = runs[1:].reset_index(drop=True)
     parameters = pd.DataFrame(
         {
             "run": np.repeat(runs["run"].to_numpy(), len(estimate.values)),
             "name": model.parameters.names * options.runs,
             "start": starts.ravel(),
-            "estimate": ends.ravel(),
+            "estimate": ends[1:].ravel(),
             "converged": np.repeat(runs["converged"].to_numpy(), len(estimate.values)),
         }
     )
     summary = {
         "runs": options.runs,
+        "rule": options.rule,
         "converged": runs["converged"].sum(),
         "at_best": runs["at_best"].sum(),
         "best_objective": best,
         "fit_objective": fitted,
+        "weight_unit": model.description.weight_unit,
+        "optima": optima,
     }
     failures = []
     if not runs["converged"].any():
         failures.append("No jittered run converged, so the fit is unconfirmed. Lower --factor.")
     if best <= fitted - SAME_OPTIMUM:
-        better = runs[runs["at_best"]].iloc[0]
         failures.append(
-            f"The fit did not converge to the best optimum: jitter run {better['run']} reached "
-            f"{best:.3f} against {fitted:.3f}, with an OFL of {better['ofl']:.4g}. Its estimates "
-            "are in the table jitter_parameters: start from them, or bound them out if they are "
-            "implausible."
+            f"The fit did not converge to the best optimum: jitter run {optima[0]['best_run']} "
+            f"reached {best:.3f} against {fitted:.3f}, with an OFL of {optima[0]['ofl']:.4g}. Its "
+            "estimates are in the table jitter_parameters: start from them, or bound them out if "
+            "they are implausible."
         )
     tables = {"jitter": runs, "jitter_parameters": parameters}
+    tables |= {"jitter_optima": pd.DataFrame(optima)} if optima else {}
     return Stage(summary, tables, not failures, tuple(failures))

@@ -1,6 +1,6 @@
 """Refitting without the last years, to see how the advice is revised as data arrive."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import nan
 from typing import Any
 
@@ -8,70 +8,93 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.advice.point import by_year, tier_level
+from jaxcrab.compute.runner import Runner
+from jaxcrab.diagnostics.hindcast import hindcast_models, score_hindcasts
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.optimise import minimise, tabulate_optima
+from jaxcrab.inference.fits import outcome_of, refit
+from jaxcrab.inference.optimise import Run
 from jaxcrab.models.interface import Model
+from jaxcrab.options import RetroOptions
 from jaxcrab.results import Stage
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")
 
 
-def mohns_rho(full: dict[str, float], peels: Sequence[tuple[int, dict[str, float]]]) -> float:
-    """The mean relative difference between peels and the full fit.
-
-    Args:
-        full: The full fit's values by year.
-        peels: For each peel, the year to compare and its values by year.
-    """
-    ratios = [series[str(year)] / full[str(year)] for year, series in peels]
-    return float(np.mean(ratios)) - 1 if ratios else nan
+def peels_of(model: Model, options: RetroOptions) -> list[Model]:
+    """The model without 1 to ``peels`` years. The deepest is made first: it may be refused."""
+    return [model.peel(years) for years in range(options.peels, 0, -1)][::-1]
 
 
-def retrospective_stage(
-    estimate: Estimate, peels: Sequence[Model], advance: Callable[[int], None]
-) -> Stage:
+def mohns_rho(pairs: Sequence[tuple[float, float]]) -> float:
+    """The mean relative difference between each peel's value and the full fit's."""
+    return float(np.mean([peel / full for peel, full in pairs])) - 1 if pairs else nan
+
+
+def retrospective_stage(estimate: Estimate, options: RetroOptions, runner: Runner) -> Stage:
     """Each peel starts from the full estimate, where parameters left without data are held."""
     model = estimate.model
-    optima = minimise(peels, [estimate.values] * len(peels), near=True, advance=advance)
+    peels = peels_of(model, options)
+    hindcasts = hindcast_models([model, *peels[:-1]])
+    runs = [
+        Run(own, estimate.values, near=True) for own in [*peels, *(blind for _, blind in hindcasts)]
+    ]
+    with runner.showing("Retrospective", len(runs)) as shown:
+        optima = [own.optimum for own in refit(estimate, runs, shown)]
     names = np.array(model.parameters.names)
     rows: list[dict[Any, Any]] = []
-    for peel, optimum, outcome in zip(
-        peels, optima, tabulate_optima(optima).to_dict("records"), strict=True
-    ):
+    for peel, optimum in zip(peels, optima, strict=False):
         points, series = derive_one(peel, optimum.values)
         held = np.asarray(model.parameters.estimated & ~peel.parameters.estimated)
         rows.append(
-            {"peel": model.last_year - peel.last_year, "last_year": peel.last_year, **outcome}
+            {"peel": model.last_year - peel.last_year, "last_year": peel.last_year}
+            | outcome_of(optimum)
             | {name: float(points[name]) for name in _REPORTED_POINTS}
+            | {"full_fit_ofl": float(derive_one(peel, estimate.values)[0]["ofl"])}
             | {"tier_level": tier_level(points), "held": names[held].tolist()}
-            | {"mmb": by_year(peel, series)["mmb"]}
+            | by_year(peel, series)
         )
-    full = by_year(model, derive_one(model, estimate.values)[1])["mmb"]
-    sound = [(row["last_year"], row["mmb"]) for row in rows if row["converged"]]
-    ahead = [(year + 1, series) for year, series in sound if str(year + 1) in series]
+    full = by_year(model, derive_one(model, estimate.values)[1])
+    sound = [row for row in rows if row["converged"]]
+
+    def rho(name: str, lead: int = 0) -> float:
+        years = [(row[name], str(row["last_year"] + lead)) for row in sound]
+        return mohns_rho([(own[year], full[name][year]) for own, year in years if year in own])
+
+    skill = score_hindcasts([seeing for seeing, _ in hindcasts], optima[len(peels) :])
     summary = {
-        "mohns_rho": mohns_rho(full, sound),
-        "mohns_rho_next_year": mohns_rho(full, ahead),
+        "mohns_rho": rho("mmb"),
+        "mohns_rho_next_year": rho("mmb", 1),
+        "mohns_rho_recruitment": rho("recruitment"),
+        "mohns_rho_ofl": mohns_rho(
+            [(row["ofl"], row["full_fit_ofl"]) for row in sound if row["full_fit_ofl"] > 0]
+        ),
         "weight_unit": model.description.weight_unit,
         "peels": rows,
+        **skill.summary,
     }
-    table = pd.DataFrame(rows).drop(columns="mmb")
-    mmb = [
-        (row["peel"], row["last_year"], int(year), value, full[year], row["converged"])
-        for row in rows
-        for year, value in row["mmb"].items()
-    ]
-    tables = {
-        "retrospective": table.assign(held=table["held"].map("; ".join)),
-        "retrospective_mmb": pd.DataFrame(
-            mmb, columns=["peel", "last_year", "year", "mmb", "full_fit_mmb", "converged"]
-        ),
-    }
+    table = pd.DataFrame(rows).drop(columns=list(full))
+    tables = {"retrospective": table.assign(held=table["held"].map("; ".join)), **skill.tables}
+    for name in full:
+        tables[f"retrospective_{name}"] = pd.DataFrame(
+            [
+                (
+                    row["peel"],
+                    row["last_year"],
+                    int(year),
+                    value,
+                    full[name][year],
+                    row["converged"],
+                )
+                for row in rows
+                for year, value in row[name].items()
+            ],
+            columns=["peel", "last_year", "year", name, f"full_fit_{name}", "converged"],
+        )
     failures = tuple(
         f"The peel to {row['last_year']} did not converge ({row['status']}) and is left out of "
         "Mohn's rho."
         for row in rows
         if not row["converged"]
     )
-    return Stage(summary, tables, not failures, failures)
+    return Stage(summary, tables, not failures and skill.converged, failures + skill.warnings)

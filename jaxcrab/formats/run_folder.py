@@ -23,14 +23,11 @@ from jaxcrab.results import Result
 
 RUN_FORMAT_VERSION = 1
 
-MANIFEST, SUMMARY, POSTERIOR, REPORT, TABLES = (
-    "run.json",
-    "summary.json",
-    "posterior.nc",
-    "report.html",
-    "tables",
+MANIFEST, SUMMARY, POSTERIOR, REPORT = "run.json", "summary.json", "posterior.nc", "report.html"
+TABLES, FIGURES = "tables", "figures"
+_OWN_FILE = re.compile(
+    rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{PAR_FILE}|{TABLES}/\w+\.csv|{FIGURES}/\w+\.png"
 )
-_OWN_FILE = re.compile(rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{PAR_FILE}|{TABLES}/\w+\.csv")
 
 
 def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
@@ -50,6 +47,7 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
             folder / REPORT,
             folder / PAR_FILE,
             *folder.glob(f"{TABLES}/*.csv"),
+            *folder.glob(f"{FIGURES}/*.png"),
         ]:
             if path.exists() and path.resolve() not in ours:
                 raise InputError(
@@ -63,8 +61,8 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
         raise _unwritable(folder, error) from None
 
 
-def write_run(result: Result, folder: Path, report: str | None = None) -> Result:
-    """Write a result, replacing any earlier run in the folder."""
+def write_run(result: Result, folder: Path, rendered: dict[str, bytes]) -> Result:
+    """Write a result with its report and figures, replacing any earlier run in the folder."""
     from jaxcrab.formats.csv_output import table_to_csv, text_columns
 
     files = {SUMMARY: to_json(result.summary).encode()}
@@ -73,8 +71,7 @@ def write_run(result: Result, folder: Path, report: str | None = None) -> Result
         with TemporaryDirectory() as scratch:
             result.posterior.to_netcdf(Path(scratch) / POSTERIOR, engine="h5netcdf")
             files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
-    if report is not None:
-        files[REPORT] = report.encode()
+    files |= rendered
     if result.gmacs_par is not None:
         files[PAR_FILE] = result.gmacs_par.encode()
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}

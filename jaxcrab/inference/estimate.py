@@ -1,15 +1,14 @@
 """A maximum likelihood estimate with its Hessian, and the verdict on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
-from jaxcrab.errors import InputError
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian
-from jaxcrab.inference.derived import detail
-from jaxcrab.inference.optimise import GRADIENT_TOLERANCE, Optimum, minimise
-from jaxcrab.inference.uncertainty import Curvature, analyse_hessian
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
+from jaxcrab.inference.optimise import GRADIENT_TOLERANCE, Optimum, positive_curvature
+from jaxcrab.inference.uncertainty import Curvature, analyse_hessian, derived_standard_errors
 from jaxcrab.models.interface import Model
 
 
@@ -27,6 +26,24 @@ class Estimate:
     @property
     def values(self) -> Float[np.ndarray, " parameter"]:
         return self.optimum.values
+
+    @property
+    def free(self) -> Int[np.ndarray, " free"]:
+        return np.flatnonzero(self.model.parameters.estimated)
+
+    @cached_property
+    def guide(self) -> Float[np.ndarray, "free free"]:
+        """The curvature that a sweep's runs start from."""
+        scale = parameter_scale(self.model.parameters, self.values)[self.free]
+        return positive_curvature(self.hessian, scale)
+
+    @cached_property
+    def standard_errors(self) -> dict[str, np.ndarray]:
+        """Of each reference point, each series by year, and ``parameters``."""
+        points, series = derived_standard_errors(self.model, self.values, self.curvature)
+        positions, own = self.curvature.positions, np.full(len(self.values), np.nan)
+        own[positions] = self.curvature.standard_errors(np.eye(len(positions)))
+        return {**points, **series, "parameters": own}
 
     @property
     def converged(self) -> bool:
@@ -51,19 +68,10 @@ class Estimate:
         )
 
 
-def estimate(model: Model) -> Estimate:
-    """Fit a model from its starting values."""
-    parameters = model.parameters
-    start, free = np.asarray(parameters.start), np.flatnonzero(parameters.estimated)
-    if not len(free):
-        raise InputError("expected a parameter to estimate; every one is fixed. Use evaluate")
-    (optimum,) = minimise([model], [start], near=model.description.starts_are_estimates)
-    if not np.isfinite(optimum.objective):
-        broken = [name for name, value in detail(model, start)[0].items() if not np.isfinite(value)]
-        raise InputError(
-            f"expected starting values with a finite objective; not finite: {', '.join(broken)}"
-        )
-    values = optimum.values
+def examine(model: Model, optimum: Optimum) -> Estimate:
+    """Take the Hessian where a minimisation ended."""
+    parameters, values = model.parameters, optimum.values
+    free = np.flatnonzero(parameters.estimated)
     on_bound = np.asarray(
         parameters.estimated & ((values <= parameters.lower) | (values >= parameters.upper))
     )

@@ -1,7 +1,8 @@
 """NumPyro's NUTS, advanced a block at a time so that one program serves throughout."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 import jax
@@ -9,15 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcrab.compute.batching import on_all_cores
 from jaxcrab.compute.programs import Program
+from jaxcrab.compute.runner import Runner
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.formats.journal import Arrays
 from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.models.interface import Model
+from jaxcrab.options import SampleOptions
 
 MAX_TREE_DEPTH = 10
 
 _BLOCK = 25  # transitions between returns to the host
+_LEG = 250  # transitions between saves
 # Shares of the warm-up. The coordinates are refitted after every window but the last.
 _WINDOWS = (0.15, 0.2, 0.35, 0.3)
 
@@ -94,56 +98,87 @@ def _run_block(
     return tuple(chain), records
 
 
-_RUN_BLOCK = Program(_run_block)
+RUN_BLOCK = Program(_run_block)
+
+
+class _Leg(NamedTuple):
+    """Some transitions of one chain: the unit that is sent to a worker, and saved."""
+
+    model: Model
+    coordinates: Coordinates
+    chain: _Chain
+    seed: tuple[int, ...]
+    transitions: int
+    target_acceptance: float
+    adapt: bool
+
+
+def _run_legs(legs: Sequence[_Leg]) -> list[Arrays]:
+    (leg,) = legs
+    run_block, chain, blocks = RUN_BLOCK.bind((leg.model, leg.coordinates)), leg.chain, []
+    generator = np.random.default_rng(leg.seed)
+    for done in range(0, leg.transitions, _BLOCK):
+        length = min(_BLOCK, leg.transitions - done)
+        key = generator.integers(2**32, size=2, dtype=np.uint32)
+        moved, block = jax.device_get(
+            run_block(chain, key, length, leg.target_acceptance, leg.adapt)
+        )
+        chain = _Chain(*moved)
+        blocks.append({name: rows[:length] for name, rows in block.items()})
+    record = jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+    return [record | {"tuning": np.array([chain.step_size, *chain.averaging])}]
+
+
+def _chain_at(position: np.ndarray, tuning: Float[np.ndarray, " 6"]) -> _Chain:
+    """``tuning`` is the step size, then the state of its averaging, whose fourth is a count."""
+    step_size, *averaging = map(np.array, tuning)
+    averaging[3] = averaging[3].astype(int)
+    return _Chain(position, step_size, tuple(averaging))
 
 
 def run_chains(
-    model: Model,
-    coordinates: Coordinates,
-    *,
-    chains: int,
-    warmup: int,
-    draws: int,
-    target_acceptance: float,
-    seed: int,
-    advance: Callable[[int], None] = lambda transitions: None,
+    model: Model, coordinates: Coordinates, options: SampleOptions, runner: Runner
 ) -> Draws:
     """Warm chains up together, sharing what they learn of the posterior's shape, then sample."""
-    generators = np.random.default_rng(seed).spawn(chains)
-    positions = np.array([rng.standard_normal(len(coordinates.free)) for rng in generators])
-    step_size = 0.05
+    shape = options.chains, len(coordinates.free)
+    positions, step_size = np.random.default_rng(options.seed).standard_normal(shape), 0.05
+    legs_made = count()
 
-    def run(transitions: int, adapt: bool) -> tuple[list[_Chain], dict[str, np.ndarray]]:
-        run_block = _RUN_BLOCK.bind((model, coordinates))
-
-        def run_chain(number: int) -> tuple[_Chain, dict[str, np.ndarray]]:
-            zero, centre = np.zeros(()), np.log(np.float64(step_size))
-            averaging = (zero, zero, zero, np.zeros((), int), centre)
-            chain, blocks = _Chain(positions[number], np.array(step_size), averaging), []
-            for done in range(0, transitions, _BLOCK):
-                length = min(_BLOCK, transitions - done)
-                key = generators[number].integers(2**32, size=2, dtype=np.uint32)
-                moved, block = jax.device_get(
-                    run_block(chain, key, length, target_acceptance, adapt)
+    def run(transitions: int, adapt: bool) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Each chain's last tuning, and the record by chain and transition."""
+        tuning = np.tile([step_size, 0, 0, 0, 0, np.log(step_size)], (options.chains, 1))
+        ends, records = positions, []
+        for done in range(0, transitions, _LEG):
+            length = min(_LEG, transitions - done)
+            legs = [
+                _Leg(
+                    model,
+                    coordinates,
+                    _chain_at(*own),
+                    (options.seed, next(legs_made), 1),
+                    length,
+                    options.target_acceptance,
+                    adapt,
                 )
-                chain = _Chain(*moved)
-                blocks.append({name: rows[:length] for name, rows in block.items()})
-                advance(length)
-            return chain, jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
+                for own in zip(ends, tuning, strict=True)
+            ]
+            outcomes = runner.counting(length).map(_run_legs, legs)
+            for outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+            records.append(jax.tree.map(lambda *parts: np.stack(parts), *outcomes))
+            ends, tuning = records[-1]["position"][:, -1], records[-1].pop("tuning")
+        return tuning, jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *records)
 
-        ends, records = zip(*on_all_cores(run_chain, range(chains)), strict=True)
-        return list(ends), jax.tree.map(lambda *parts: np.stack(parts), *records)
-
-    lengths = np.diff(np.round(np.cumsum([0, *_WINDOWS]) * warmup)).astype(int).tolist()
+    lengths = np.diff(np.round(np.cumsum([0, *_WINDOWS]) * options.warmup)).astype(int).tolist()
     for window, length in enumerate(lengths, start=1):
-        ends, record = run(length, adapt=True)
-        positions = np.array([chain.position for chain in ends])
-        step_size = float(np.exp(np.mean([chain.averaging[1] for chain in ends])))
+        tuning, record = run(length, adapt=True)
+        positions, step_size = record["position"][:, -1], float(np.exp(tuning[:, 2].mean()))
         if window < len(lengths):
             settled = {name: np.concatenate(record[name][:, length // 5 :]) for name in record}
             refitted = coordinates.refitted(settled["position"], settled["gradient"])
             positions, coordinates = coordinates.positions_in(refitted, positions), refitted
 
-    _, record = run(draws, adapt=False)
+    _, record = run(options.draws, adapt=False)
     del record["position"], record["gradient"]
     return Draws(record.pop("values"), record)

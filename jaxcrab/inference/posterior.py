@@ -1,13 +1,13 @@
 """The posterior in ArviZ's layout, and whether its chains can be trusted."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.estimate import Estimate
@@ -57,20 +57,11 @@ class Posterior:
         return tuple(f"The sampler did not converge: {failure}" for failure in failures)
 
 
-def sample_posterior(
-    estimate: Estimate, options: SampleOptions, advance: Callable[[int], None]
-) -> Posterior:
+def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner) -> Posterior:
     model, parameters = estimate.model, estimate.model.parameters
-    chains = run_chains(
-        model,
-        Coordinates.around(parameters, estimate.values, estimate.gradient, estimate.hessian),
-        chains=options.chains,
-        warmup=options.warmup,
-        draws=options.draws,
-        target_acceptance=options.target_acceptance,
-        seed=options.seed,
-        advance=advance,
-    )
+    around = Coordinates.around(parameters, estimate.values, estimate.gradient, estimate.hessian)
+    with runner.showing("Posterior", options.chains * (options.warmup + options.draws)) as shown:
+        chains = run_chains(model, around, options, shown)
     shape, axes = chains.values.shape[:2], ("chain", "draw")
     indices = {axis: np.arange(length) for axis, length in zip(axes, shape, strict=True)}
     points, series = derive(model, np.concatenate(chains.values))

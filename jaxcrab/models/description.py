@@ -43,6 +43,7 @@ class Description:
         gmacs_version: The version whose advice ``Model.as_gmacs`` leads to.
         par_layout: For a model read from a GMACS folder, the order of its ``gmacs.par``.
         spr_target: In Tier 3, what the reference point ``spr`` should equal.
+        jitter_rule: The rule that suits its bounds, used unless another is asked for.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Description:
     gmacs_version: str | None = None
     par_layout: ParLayout | None = None
     spr_target: float | None = None
+    jitter_rule: str = "midrange"
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

@@ -78,6 +78,22 @@ class Model(eqx.Module):
             InputError: If too few years would remain.
         """
 
+    def observations(self) -> pd.DataFrame:
+        """A row for each index value and composition sample, in the order of ``tabulate``.
+
+        Its columns are ``kind`` (``index`` or ``composition``), ``data_set``, ``fleet``,
+        ``is_survey``, ``year``, ``last_year`` (of the shortest fit that uses it) and ``weight``.
+        An index adds ``observed``, ``cv`` and ``catchability``, a label of the rows that share
+        one. A composition adds ``sample_size``, unless its likelihood estimates that.
+
+        Without it a model has no hindcast, missing-survey analysis or reweighting.
+        """
+        return pd.DataFrame(columns=["kind", "fleet", "is_survey", "last_year", "weight"])
+
+    def with_observations(self, observations: pd.DataFrame) -> Self:
+        """This model with other values of ``weight``, ``observed``, ``cv`` or ``sample_size``."""
+        raise NotImplementedError
+
     def scale_parameters(self) -> Bool[np.ndarray, " parameter"]:
         """Any parameters to fit before the rest, because their starts may be far off in scale."""
         return np.zeros(len(self.parameters.names), dtype=bool)

@@ -1,18 +1,16 @@
 """The assessment as one self-contained HTML page."""
 
 import base64
-import io
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections import defaultdict
+from typing import NamedTuple
 
 import jinja2
-import matplotlib
-import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from jaxcrab.report import data_figures, population_figures, style, sweep_figures
-from jaxcrab.report.wording import NOT_CONVERGED, TextTable, describe, marked, number
+from jaxcrab.formats.run_folder import FIGURES, REPORT
+from jaxcrab.report import style
+from jaxcrab.report.catalogue import Entry, entries
+from jaxcrab.report.text import TextTable, number
+from jaxcrab.report.wording import describe, marked
 from jaxcrab.results import Result
 
 
@@ -21,64 +19,22 @@ class Picture(NamedTuple):
     caption: str
 
 
-def render_report(result: Result) -> str:
-    """The report of an ``assess`` result. A model's absent tables leave their figures out."""
-
-    def picture(table: str, draw: Callable[..., Figure], caption: str, *more: Any) -> list[Picture]:
-        if table not in result.tables or result.tables[table].empty:
-            return []
-        with matplotlib.rc_context(style.SETTINGS):
-            return [Picture(_encode(draw(result, *more), result.converged), caption)]
-
-    data_sets = result.tables.get("compositions", pd.DataFrame({"data_set": []}))["data_set"]
-    pictures = {
-        "stock": [
-            *picture(
-                "trajectory",
-                population_figures.mmb,
-                "Mature male biomass (MMB). The shaded interval is by the delta method.",
-            ),
-            *picture("trajectory", population_figures.recruitment, "Recruitment."),
-            *picture(
-                "curves", population_figures.curves, "Selectivity and other processes by size."
-            ),
-        ],
-        "posterior": picture(
-            "posterior_reference_points",
-            population_figures.ofl_density,
-            "The posterior of the overfishing limit (OFL).",
-        ),
-        "data": [
-            *picture("catch", data_figures.catch, "Catches."),
-            *picture(
-                "indices",
-                data_figures.indices,
-                "Indices of abundance. Intervals include any estimated extra variance.",
-            ),
-            *(
-                drawn
-                for name in dict.fromkeys(data_sets)
-                for drawn in picture(
-                    "compositions",
-                    data_figures.compositions,
-                    f"Size compositions: {style.readable(name)}.",
-                    name,
-                )
-            ),
-            *picture(
-                "tags",
-                data_figures.tags,
-                "Tag recoveries, by size at release and years at liberty.",
-            ),
-            *picture("increments", data_figures.increments, "Growth in one molt."),
-        ],
-        "jitter": picture("jitter", sweep_figures.jitter, "Where each jittered run ended."),
-        "retro": picture(
-            "retrospective_mmb",
-            sweep_figures.retrospective,
-            "Retrospective peels. Dots mark the years that Mohn's rho compares.",
-        ),
+def render_files(result: Result) -> dict[str, bytes]:
+    """An assessment's report and figures, or a lone stage's figures, by place in a run folder."""
+    command = result.record["command"]
+    drawn = {
+        entry: entry.png(result)
+        for entry in entries(result)
+        if command in ("assess", entry.section)
     }
+    files = {f"{FIGURES}/{entry.name}.png": png for entry, png in drawn.items()}
+    return files | {REPORT: _page(result, drawn).encode()} if command == "assess" else files
+
+
+def _page(result: Result, drawn: dict[Entry, bytes]) -> str:
+    pictures = defaultdict(list)
+    for entry, png in drawn.items():
+        pictures[entry.section].append(Picture(base64.b64encode(png).decode(), entry.caption))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcrab.report"),
         autoescape=True,
@@ -91,18 +47,6 @@ def render_report(result: Result) -> str:
         components=_components(result),
         parameters=_parameters(result),
     )
-
-
-def _encode(figure: Figure, converged: bool) -> str:
-    for axes in figure.axes:
-        if axes.get_xlabel() == "Year":
-            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    if not converged:
-        stamp = {"ha": "center", "va": "center", "size": 34, "color": style.VERMILION, "alpha": 0.3}
-        figure.text(0.5, 0.5, NOT_CONVERGED, stamp)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return base64.b64encode(image.getvalue()).decode()
 
 
 def _components(result: Result) -> TextTable:

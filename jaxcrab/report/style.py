@@ -49,13 +49,19 @@ def weight_axis(result: Result) -> tuple[str, float]:
 
 def legend_above(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5))
+    figure.legend(
+        handles,
+        labels,
+        loc="outside upper center",
+        ncols=min(len(labels), 5 if max(map(len, labels)) < 22 else 3),
+    )
 
 
 def readable(name: object) -> str:
     return str(name).replace("_", " ")
 
 
-def series_look(index: int) -> dict[str, Any]:
+def series_look(index: int, **more: Any) -> dict[str, Any]:
     """A colour and a marker, so that series differ in print as well."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+    lap, place = divmod(index, len(COLOURS))
+    return {"color": COLOURS[place], "marker": MARKERS[(place + lap) % len(MARKERS)], **more}

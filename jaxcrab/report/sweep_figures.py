@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.report import style
+from jaxcrab.report.text import number
 from jaxcrab.results import Result, stage_summaries
 
 
@@ -24,41 +25,63 @@ def jitter(result: Result) -> Figure:
         look.update(ls="", ms=3)
         label = f"{label} ({len(group)})"
         objective.plot(group["run"], group["objective"] - best, label=label, **look)
-        ofl.plot(group["run"], group["ofl"] * factor, **look)
+        ofl.plot(group["objective"] - best, group["ofl"] * factor, **look)
     objective.set_yscale("symlog", linthresh=1)
     objective.yaxis.set_major_formatter("{x:g}")
     highest = np.nanmax([1, *(runs["objective"] - best).replace(np.inf, np.nan)])
     objective.set(xlabel="Run", ylabel="Objective above the best", ylim=(-0.2, 2 * highest))
-    ofl.set(xlabel="Run", ylabel=f"OFL ({unit})", ylim=(0, 1.2 * ofl.get_ylim()[1]))
-    for axes in (objective, ofl):
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    objective.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ofl.set_xscale("symlog", linthresh=1)
+    ofl.xaxis.set_major_formatter("{x:g}")
+    ofl.set(xlabel=objective.get_ylabel(), xlim=objective.get_ylim())
+    ofl.set(ylabel=f"OFL ({unit})", ylim=(0, 1.2 * ofl.get_ylim()[1]))
     style.legend_above(figure, objective)
     return figure
 
 
 def retrospective(result: Result) -> Figure:
     unit, factor = style.weight_axis(result)
-    figure, (level, change) = style.panels(2, 2, 3.3)
-    peels = result.tables["retrospective_mmb"]
-    first = peels["last_year"].min() - 10
-    full = result.tables["trajectory"].query("series == 'mmb' and year >= @first")
-    level.plot(
-        full["year"], full["estimate"] * factor, color="black", linewidth=2, label="All data"
-    )
+    figure, (mmb, change, recruits, ofl) = style.panels(4, 2, 2.8)
+    advice = result.tables["retrospective"].sort_values("last_year")
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(advice)))
+    first = advice["last_year"].min() - 10
+    trajectory = result.tables["trajectory"]
+    for axes, name, scale in ((mmb, "mmb", factor), (recruits, "recruitment", 1)):
+        full = trajectory[(trajectory["series"] == name) & (trajectory["year"] >= first)]
+        axes.plot(full["year"], full["estimate"] * scale, color="black", lw=2, label="All data")
+        peels = result.tables[f"retrospective_{name}"]
+        by_year = peels[peels["year"] >= first].groupby("last_year")
+        for colour, (last_year, peel) in zip(colours, by_year, strict=True):
+            converged = peel["converged"].all()
+            label = f"To {last_year}" + ("" if converged else " (not converged)")
+            look = {"color": colour, "lw": 1, "ls": "-" if converged else ":", "marker": "o"}
+            look["markevery"] = (peel["year"] == last_year).tolist()
+            axes.plot(peel["year"], peel[name] * scale, label=label, **look)
+            if name == "mmb":
+                change.plot(peel["year"], 100 * (peel["mmb"] / peel["full_fit_mmb"] - 1), **look)
     change.axhline(0, color="black", linewidth=2)
-    by_year = peels[peels["year"] >= first].groupby("last_year")
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(by_year)))
-    for colour, (last_year, peel) in zip(colours, by_year, strict=True):
-        converged = peel["converged"].all()
-        label = f"To {last_year}" + ("" if converged else " (not converged)")
-        look = {"color": colour, "lw": 1, "ls": "-" if converged else ":", "marker": "o"}
-        look["markevery"] = (peel["year"] == last_year).tolist()
-        level.plot(peel["year"], peel["mmb"] * factor, label=label, **look)
-        difference = 100 * (peel["mmb"] / peel["full_fit_mmb"] - 1)
-        change.plot(peel["year"], difference, **look)
-    level.set(xlabel="Year", ylabel=f"Mature male biomass ({unit})", ylim=(0, None))
-    change.set(xlabel="Year", ylabel="Difference from the full fit (%)")
-    for axes in (level, change):
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    style.legend_above(figure, level)
+    ofl.plot(advice["last_year"], advice["full_fit_ofl"] * factor, color="black", linewidth=2)
+    ofl.scatter(advice["last_year"], advice["ofl"] * factor, c=colours, zorder=3)
+    mmb.set(xlabel="Year", ylabel=f"Mature male biomass ({unit})", ylim=(0, None))
+    change.set(xlabel="Year", ylabel="MMB against the full fit's (%)")
+    recruits.set(xlabel="Year", ylabel=f"Recruits ({result.record['number_unit']})", ylim=(0, None))
+    ofl.set(xlabel="Last fitted year", ylabel=f"OFL ({unit})", ylim=(0, 1.1 * ofl.get_ylim()[1]))
+    style.legend_above(figure, mmb)
+    return figure
+
+
+def hindcast(result: Result) -> Figure:
+    series = result.tables["hindcast"].groupby("data_set", sort=False)
+    mase = {row["data_set"]: row["mase"] for row in stage_summaries(result)["retro"]["mase"]}
+    figure, panels = style.panels(len(series), 2, 2.4)
+    for axes, (name, table) in zip(panels, series, strict=True):
+        fitted = result.tables["indices"]
+        fitted = fitted[(fitted["data_set"] == name) & (fitted["year"] >= table["year"].min() - 5)]
+        axes.plot(fitted["year"], fitted["observed"], "o", color=style.GREY, label="Observed")
+        axes.plot(fitted["year"], fitted["predicted"], color=style.BLUE, label="Full fit")
+        sound = table[table["converged"]]
+        axes.plot(sound["year"], sound["predicted"], "D", color=style.VERMILION, label="Forecast")
+        title = f"{style.readable(name)}: MASE {number(mase.get(name), '.2f')}"
+        axes.set(title=title, xlabel="Year", ylabel=fitted["unit"].iloc[0], ylim=(0, None))
+    style.legend_above(figure, panels[0])
     return figure

@@ -1,12 +1,9 @@
 """A result's headline tables and sentences, shared by the terminal and the HTML report."""
 
-import math
-from typing import Any, NamedTuple
-
+from jaxcrab.report import sweep_wording
+from jaxcrab.report.text import Section, Summary, TextTable, abridge, number, weight, weights
 from jaxcrab.report.units import display_units
 from jaxcrab.results import Result, stage_summaries
-
-Summary = dict[str, Any]
 
 NOT_CONVERGED = "RUN NOT CONVERGED"
 
@@ -27,23 +24,6 @@ _WEIGHTS = {
 }
 
 
-class TextTable(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
-class Section(NamedTuple):
-    """What there is to say about one stage."""
-
-    tables: list[TextTable]
-    sentences: list[str]
-
-
-def number(value: float | None, style: str = ".3f", factor: float = 1) -> str:
-    return "n/a" if value is None or math.isnan(value) else format(value * factor, style)
-
-
 def describe(result: Result) -> dict[str, Section]:
     """Each stage's section, by the stage's name."""
     published = result.summary.get("published", {})
@@ -51,8 +31,7 @@ def describe(result: Result) -> dict[str, Section]:
         "evaluate": _advice,
         "fit": _fit,
         "sample": _sample,
-        "jitter": _jitter,
-        "retro": _retro,
+        **sweep_wording.WRITERS,
     }
     sections = {
         name: writers[name](summary, published) for name, summary in stage_summaries(result).items()
@@ -67,16 +46,6 @@ def marked(title: str, result: Result) -> str:
     return title if result.converged else f"{title} ({NOT_CONVERGED})"
 
 
-def _weights(weight_unit: str, *values: float | None) -> list[str]:
-    """Values in the first display unit."""
-    unit, factor = next(iter(display_units(weight_unit).items()))
-    return [_weight(value, unit, factor) for value in values]
-
-
-def _weight(value: float | None, unit: str, factor: float, sign: str = "") -> str:
-    return number(value, sign + (",.1f" if unit == "t" else ",.3f"), factor)
-
-
 def _advice(summary: Summary, published: Summary) -> Section:
     units, errors = display_units(summary["weight_unit"]), summary.get("standard_errors", {})
     first_unit = next(iter(units))
@@ -86,12 +55,12 @@ def _advice(summary: Summary, published: Summary) -> Section:
 
     def row(label: str, value: float | None, key: str = "") -> list[str]:
         others = [
-            _weights(summary["weight_unit"], values[key])[0]
+            weights(summary["weight_unit"], values[key])[0]
             if values.get(key) is not None or (values is errors and key in values)
             else ""
             for values in extras.values()
         ]
-        return [label, *(_weight(value, *unit) for unit in units.items()), *others]
+        return [label, *(weight(value, *unit) for unit in units.items()), *others]
 
     rows = []
     for key, label in _WEIGHTS.items():
@@ -110,7 +79,7 @@ def _advice(summary: Summary, published: Summary) -> Section:
         rows.append(row("State GHL, at most", ghl["total"]))
         rows += [row(f"  {name}", value) for name, value in ghl["shares"].items()]
         if ghl["total"] != ghl["by_harvest_rate"]:
-            (by_rate,) = _weights(summary["weight_unit"], ghl["by_harvest_rate"])
+            (by_rate,) = weights(summary["weight_unit"], ghl["by_harvest_rate"])
             sentences.append(
                 f"The state's {ghl['harvest_rate']:.0%} rate would give {by_rate} {first_unit}; "
                 "the retained part of the ABC limits the GHL."
@@ -131,7 +100,7 @@ def _as_gmacs(summary: Summary) -> TextTable:
     unit, factor = next(iter(display_units(summary["weight_unit"]).items()))
 
     def row(label: str, values: Summary, sign: str = "") -> list[str]:
-        return [label, *(_weight(values[key], unit, factor, sign) for key in ("bmsy", "ofl"))]
+        return [label, *(weight(values[key], unit, factor, sign) for key in ("bmsy", "ofl"))]
 
     rows = [
         row("jaxcrab", summary),
@@ -150,7 +119,7 @@ def _fit(summary: Summary, published: Summary) -> Section:
     )
     if summary["on_bounds"]:
         sentences.append(f"On a bound: {', '.join(summary['on_bounds'])}.")
-    sentences += [f"Flat direction: {_abridge(names)}." for names in summary["flat_directions"]]
+    sentences += [f"Flat direction: {abridge(names)}." for names in summary["flat_directions"]]
     return Section(tables, sentences)
 
 
@@ -159,10 +128,10 @@ def _sample(summary: Summary, _: Summary) -> Section:
     units = display_units(weight_unit)
     columns = {"mean": "Mean", "sd": "SD", "q025": "2.5%", "median": "Median", "q975": "97.5%"}
     rows = [
-        [_WEIGHTS[key], *_weights(weight_unit, *(summary[key][column] for column in columns))]
+        [_WEIGHTS[key], *weights(weight_unit, *(summary[key][column] for column in columns))]
         for key in ("current_mmb", "bmsy", "ofl", "abc")
     ]
-    abc = " or ".join(f"{_weight(summary['abc_pstar'], *unit)} {unit[0]}" for unit in units.items())
+    abc = " or ".join(f"{weight(summary['abc_pstar'], *unit)} {unit[0]}" for unit in units.items())
     return Section(
         [TextTable(f"Posterior ({next(iter(units))})", ["", *columns.values()], rows)],
         [
@@ -173,51 +142,4 @@ def _sample(summary: Summary, _: Summary) -> Section:
             f"{number(summary['max_rhat'])}, "
             f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}.",
         ],
-    )
-
-
-def _jitter(summary: Summary, _: Summary) -> Section:
-    sentence = (
-        f"Jitter: {summary['converged']} of {summary['runs']} runs converged and "
-        f"{summary['at_best']} reached the best objective, {number(summary['best_objective'])}."
-    )
-    return Section([], [sentence])
-
-
-def _retro(summary: Summary, published: Summary) -> Section:
-    weight_unit, peels = summary["weight_unit"], summary["peels"]
-    rows = [
-        [
-            str(peel["last_year"]),
-            *_weights(weight_unit, peel["current_mmb"], peel["bmsy"], peel["ofl"]),
-            peel["tier_level"],
-            peel["status"],
-            str(len(peel["held"])),
-        ]
-        for peel in peels
-    ]
-    header = ["Data to", "MMB for advice", "Bmsy", "OFL", "Level", "Status", "Held"]
-    title = f"Retrospective peels ({next(iter(display_units(weight_unit)))})"
-    beside = f" (published: {published['mohns_rho']:.3f})" if "mohns_rho" in published else ""
-    sentences = [
-        f"Mohn's rho over {sum(peel['converged'] for peel in peels)} peels is "
-        f"{number(summary['mohns_rho'])}{beside}, for MMB in each peel's last fitted year."
-    ]
-    if (ahead := summary["mohns_rho_next_year"]) is not None:
-        sentences[0] += f" For the year after, on which advice rests, it is {ahead:.3f}."
-    if held := _abridge(peels[-1]["held"]):
-        sentences.append(
-            f"Held at the full fit's estimates for lack of data, in the deepest peel: {held}."
-        )
-    return Section([TextTable(title, header, rows)], sentences)
-
-
-def _abridge(names: list[str]) -> str:
-    """List names, giving only the first and last of a vector's elements."""
-    vectors: dict[str, list[str]] = {}
-    for name in names:
-        vectors.setdefault(name.rpartition("[")[0] if name.endswith("]") else name, []).append(name)
-    return ", ".join(
-        f"{group[0]} to {group[-1].removeprefix(stem)}" if len(group) > 1 else group[0]
-        for stem, group in vectors.items()
     )

@@ -1,7 +1,7 @@
 """The Norton Sound model behind the model interface."""
 
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -29,6 +29,7 @@ from jaxcrab.models.norton.processes import (
     Sizes,
 )
 from jaxcrab.models.norton.tier_four import TierFour, biomass
+from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
 
 
 class Predictions(NamedTuple):
@@ -165,6 +166,14 @@ class NortonModel(Model):
 
     def tabulate(self, fitted: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
         return tables.tabulate(self, fitted)
+
+    def observations(self) -> pd.DataFrame:
+        return tables.observations(self)
+
+    def with_observations(self, observations: pd.DataFrame) -> Self:
+        indices: tuple[Any, ...] = with_rows(INDEX, (self.surveys, self.cpue), observations)
+        (compositions,) = with_rows(COMPOSITION, (self.compositions,), observations)
+        return replace(self, surveys=indices[0], cpue=indices[1], compositions=compositions)
 
     def simulate(self, values: Values, key: PRNGKeyArray) -> Self:
         fitted, keys = self.predict(values), jax.random.split(key, 4)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxcrab.models.long_table import long_table
 from jaxcrab.models.norton.specification import SHELLS
+from jaxcrab.models.observation_table import COMPOSITION, INDEX, observation_rows
 
 if TYPE_CHECKING:
     from jaxcrab.models.norton.model import NortonModel
@@ -33,6 +34,24 @@ def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
             abundance=fitted["numbers"][: len(winters)],
         ),
     }
+
+
+def observations(model: NortonModel) -> pd.DataFrame:
+    surveys, samples = model.surveys, model.compositions
+    frames = []
+    for kind, data, names in (
+        (INDEX, surveys, np.array(surveys.names, dtype=str)[surveys.series]),
+        (INDEX, model.cpue, np.full(len(model.cpue.year), "cpue")),
+        (COMPOSITION, samples, np.array(samples.names, dtype=str)[samples.series]),
+    ):
+        year = model.first_year + data.year
+        labels = {"data_set": names, "fleet": names, "is_survey": np.isin(names, surveys.names)}
+        frames.append(
+            observation_rows(
+                kind, data, **labels, year=year, last_year=year, catchability=data.series
+            )
+        )
+    return pd.concat(frames, ignore_index=True)
 
 
 _GROUPS = np.array([f"{shell} shell" for shell in SHELLS])
@@ -79,6 +98,7 @@ def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
         samples.weight[:, None, None] > 0,
         data_set=np.array(samples.names, dtype=str)[samples.series, None, None],
         year=model.first_year + samples.year[:, None, None],
+        sample=np.arange(1, len(samples.year) + 1)[:, None, None],
         group=_GROUPS[:, None],
         size=model.sizes.midpoints,
         sample_size=(samples.weight * samples.sample_size)[:, None, None],

@@ -51,6 +51,7 @@ def build_model(
             gmacs_version=settings.gmacs.version if settings.gmacs else None,
             spr_target=settings.advice.spr_target if settings.advice.tier == 3 else None,
             par_layout=_par_layout(context),
+            jitter_rule="start",
         ),
         origin=Origin(
             specification, partial(build_model, specification, inputs), peeled, gmacs_steps

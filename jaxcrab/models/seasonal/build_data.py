@@ -26,6 +26,10 @@ def _column(rows: Sequence[Any], field: str) -> Float[np.ndarray, " row"]:
     return np.array([getattr(row, field) for row in rows], dtype=float)
 
 
+def _places(chosen: Sequence[Any], choices: Sequence[Any]) -> Int[np.ndarray, " row"]:
+    return np.array([choices.index(own) for own in chosen], dtype=int)
+
+
 def _sampling(
     context: Context,
     stock: Stock,
@@ -48,7 +52,7 @@ def _sampling(
         ):
             if (wanted := getattr(row, field, ALL)) != ALL:
                 counted[index].swapaxes(0, axis)[np.array(list(names)) != wanted] = 0
-    has_term = counted.any(axis=(3, 4))
+    has_term = np.asarray(counted.any(axis=(3, 4)))
     has_term[~has_term.any(axis=(1, 2)), 0, 0] = True
     for index, row in enumerate(rows):
         if len(settings.states) == 1 and getattr(row, "maturity", ALL) == "mature":
@@ -59,14 +63,9 @@ def _sampling(
     views = sorted(set(seen)) or [(0, False)]
     catch_types = {"total": (1, 0), "retained": (0, 1), "discarded": (1 + tiny, -1)}
     of_row, sex, state = np.nonzero(has_term)
-    view, fleet, catch_type = (
-        np.array([choices.index(own) for own in chosen], dtype=int)[of_row]
-        for choices, chosen in (
-            (views, seen),
-            (fleets, [row.fleet for row in rows]),
-            (list(catch_types), types),
-        )
-    )
+    view = _places(seen, views)[of_row]
+    fleet = _places([row.fleet for row in rows], fleets)[of_row]
+    catch_type = _places(types, list(catch_types))[of_row]
     cells, curves = (len(context.years), len(views), *has_term.shape[1:]), stock.curves
     return Sampling(
         views=tuple(views),
@@ -86,8 +85,7 @@ def _by_series_and_year(
     context: Context, series: Sequence[str | None], rows: Sequence[Any]
 ) -> Int[np.ndarray, " row"]:
     """Each row's place among the catchabilities."""
-    names = [*context.settings.indices, None]
-    first = np.array([names.index(name) * len(context.years) for name in series], dtype=int)
+    first = _places(series, [*context.settings.indices, None]) * len(context.years)
     return first + context.year_index(row.year for row in rows)
 
 

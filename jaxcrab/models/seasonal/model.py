@@ -16,6 +16,7 @@ from jaxcrab.core.likelihoods import IndexFit, normal
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
 from jaxcrab.models.interface import Model
+from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
 from jaxcrab.models.seasonal import tables
 from jaxcrab.models.seasonal.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.compositions import Compositions
@@ -204,6 +205,14 @@ class SeasonalModel(Model):
 
     def tabulate(self, fitted: dict[str, np.ndarray]) -> dict[str, pd.DataFrame]:
         return tables.tabulate(self, fitted)
+
+    def observations(self) -> pd.DataFrame:
+        return tables.observations(self)
+
+    def with_observations(self, observations: pd.DataFrame) -> Self:
+        (indices,) = with_rows(INDEX, (self.indices,), observations)
+        compositions = with_rows(COMPOSITION, self.compositions, observations)
+        return replace(self, indices=indices, compositions=compositions)
 
     def simulate(self, values: Values, key: PRNGKeyArray) -> Self:
         predicted = self.predict(values)

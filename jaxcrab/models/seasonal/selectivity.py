@@ -1,6 +1,8 @@
 """Selectivity and retention."""
 
 import math
+from functools import reduce
+from operator import mul
 from typing import NamedTuple
 
 import equinox as eqx
@@ -112,7 +114,7 @@ class CurveSet(eqx.Module):
         estimated = [curves(values, size) for curves in self.estimated]
         rows = jnp.concatenate([self.fixed, *(curves for curves, _ in estimated)])
         return GearCurves(
-            math.prod(take(rows, factor) for factor in self.selectivity_rows.T),
+            reduce(mul, (take(rows, factor) for factor in self.selectivity_rows.T)),
             take(rows, self.retention_row),
             self.pattern,
             sum((roughness for _, roughness in estimated), jnp.zeros(())),

@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.models.long_table import long_table
+from jaxcrab.models.observation_table import COMPOSITION, INDEX, observation_rows
 from jaxcrab.models.seasonal.settings import SHELLS
-from jaxcrab.models.seasonal.specification import ALL, index_rows, samples_by_likelihood
+from jaxcrab.models.seasonal.specification import (
+    ALL,
+    index_rows,
+    last_year_needed,
+    samples_by_likelihood,
+)
 
 if TYPE_CHECKING:
     from jaxcrab.models.seasonal.model import SeasonalModel
@@ -72,6 +78,35 @@ def tabulate(model: SeasonalModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
         ),
     }
     return {name: table for name, table in tables.items() if not table.empty}
+
+
+def observations(model: SeasonalModel) -> pd.DataFrame:
+    specification = model.origin.specification
+    indices, series = index_rows(specification), specification.settings.compositions
+    surveys = {row.fleet for row in indices} - {row.fleet for row in specification.catch}
+
+    def labels(rows: list[Any]) -> dict[str, Any]:
+        return {
+            "data_set": [row.series for row in rows],
+            "fleet": [row.fleet for row in rows],
+            "is_survey": np.array([row.fleet in surveys for row in rows], dtype=bool),
+            "year": np.array([row.year for row in rows], dtype=int),
+            "last_year": np.array([last_year_needed(row) for row in rows], dtype=int),
+        }
+
+    own = {"data_set": _row_labels(indices)["data_set"], "catchability": 0}
+    frames = [observation_rows(INDEX, model.indices, **labels(indices) | own)]
+    for data, samples in zip(
+        model.compositions, samples_by_likelihood(specification).values(), strict=True
+    ):
+        rows = [sample[0] for sample in samples]
+        is_stated = [
+            not series[row.series].log_dispersion.estimate and data.likelihood != "none"
+            for row in rows
+        ]
+        size = np.where(is_stated, data.sample_size, np.nan)
+        frames.append(observation_rows(COMPOSITION, data, **labels(rows), sample_size=size))
+    return _stack(frames)
 
 
 def _stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -135,6 +170,9 @@ def _compositions(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame
             data.is_bin & (data.weight[data.sample, None] > 0),
             data_set=[[row.series] for row in rows],
             year=[[row.year] for row in rows],
+            sample=1
+            + sum(len(earlier.weight) for earlier in model.compositions[:n])
+            + data.sample[:, None],
             group=[[labels[row.series, row.part]] for row in rows],
             size=model.stock.midpoints,
             sample_size=fitted[f"sample_size_{n}"][data.sample, None],

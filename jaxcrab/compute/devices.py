@@ -1,0 +1,97 @@
+"""The devices that programs run on, and threads that keep them all busy."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import cycle
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+
+from jaxcrab.compute.runtime import configure
+from jaxcrab.errors import InputError
+
+ItemT = TypeVar("ItemT")
+OutputT = TypeVar("OutputT")
+
+# A place for each thread: a device, which several may share.
+_places: ContextVar[tuple[Any, ...]] = ContextVar("places")
+
+
+class Finished(NamedTuple):
+    """What the task of one item returned, or else raised."""
+
+    number: int
+    output: Any
+    error: BaseException | None = None
+
+    @classmethod
+    def of(cls, number: int, future: Future[Any]) -> "Finished":
+        error = future.exception()
+        return cls(number, None if error else future.result(), error)
+
+
+@cache
+def find_places(kind: str) -> tuple[Any, ...]:
+    """Every GPU once, or the CPU's devices repeated until each core has one."""
+    configure()
+    try:
+        devices = jax.local_devices(backend=kind)
+    except RuntimeError:
+        raise InputError(
+            f"JAX found no {kind.upper()}. A GPU needs Linux or WSL 2, an NVIDIA driver, and "
+            'jaxcrab\'s cuda extra: pip install ".[cuda]". Otherwise leave this option out',
+            field="device",
+        ) from None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = max(len(devices), cores or 1) if kind == "cpu" else len(devices)
+    return tuple(devices[thread % len(devices)] for thread in range(threads))
+
+
+def current_places() -> tuple[Any, ...]:
+    return _places.get(None) or find_places("cpu")
+
+
+@contextmanager
+def running_on(places: Sequence[Any]) -> Iterator[None]:
+    token = _places.set(tuple(places))
+    try:
+        yield
+    finally:
+        _places.reset(token)
+
+
+def side_by_side(task: Callable[[ItemT], Any], items: Sequence[ItemT]) -> Iterator[Finished]:
+    """Run tasks in threads, each with a place of its own, and yield them as they finish.
+
+    A lone task keeps all the places, for its own subtasks.
+    """
+    places = current_places()
+    if len(items) < 2 or len(places) < 2:
+        for number, item in enumerate(items):
+            try:
+                yield Finished(number, task(item))
+            except Exception as error:
+                yield Finished(number, None, error)
+        return
+    turns = cycle(places)
+    pool = ThreadPoolExecutor(len(places), initializer=lambda: _places.set((next(turns),)))
+    try:
+        numbers = {pool.submit(task, item): number for number, item in enumerate(items)}
+        for future in as_completed(numbers):
+            yield Finished.of(numbers[future], future)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def on_all_cores(task: Callable[[ItemT], OutputT], items: Sequence[ItemT]) -> list[OutputT]:
+    """Each item's output, in order. The first error is raised."""
+    outputs = {}
+    for number, output, error in side_by_side(task, items):
+        if error:
+            raise error
+        outputs[number] = output
+    return [outputs[number] for number in range(len(items))]

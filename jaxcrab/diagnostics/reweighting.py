@@ -1,0 +1,130 @@
+"""Scaling each composition data set's sample sizes to the scatter of its residuals."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.compute.runner import Runner
+from jaxcrab.errors import InputError
+from jaxcrab.inference.derived import derive_one, detail
+from jaxcrab.inference.estimate import Estimate
+from jaxcrab.inference.fits import outcome_of, refit
+from jaxcrab.inference.optimise import Run
+from jaxcrab.models.interface import Model
+from jaxcrab.options import ReweightOptions
+from jaxcrab.results import Stage
+
+SETTLED = 0.01  # no multiplier changes by more than this share
+
+_FEWEST_SAMPLES = 3
+
+
+def by_sample(compositions: pd.DataFrame) -> pd.DataFrame:
+    """Each sample's mean size, the variance of one crab's size, and its effective sample size."""
+    size, observed, predicted = (compositions[name] for name in ("size", "observed", "predicted"))
+    terms = {
+        "observed_mean": size * observed,
+        "predicted_mean": size * predicted,
+        "square": size**2 * predicted,
+        "expected": predicted * (1 - predicted),
+        "found": (observed - predicted) ** 2,
+    }
+    sums = pd.DataFrame(terms).groupby(compositions["sample"]).sum()
+    labels = compositions.groupby("sample")[["data_set", "year", "sample_size"]].first()
+    return labels.join(sums[["observed_mean", "predicted_mean"]]).assign(
+        variance=sums["square"] - sums["predicted_mean"] ** 2,
+        effective_size=sums["expected"] / sums["found"],
+    )
+
+
+def francis(samples: pd.DataFrame) -> float:
+    """Francis's method TA1.8: it gives the standardised residuals of mean size a variance of 1."""
+    residuals = samples["observed_mean"] - samples["predicted_mean"]
+    return float(
+        1 / np.var(residuals / np.sqrt(samples["variance"] / samples["sample_size"]), ddof=1)
+    )
+
+
+def mcallister_ianelli(samples: pd.DataFrame) -> float:
+    """The harmonic mean of the effective sample sizes, over the mean of those in use."""
+    return float(1 / (1 / samples["effective_size"]).mean() / samples["sample_size"].mean())
+
+
+METHODS = {"francis": francis, "mcallister-ianelli": mcallister_ianelli}
+
+
+def weighted_sets(model: Model, _: ReweightOptions) -> list[str]:
+    """The data sets whose sample sizes are stated, and that have enough samples."""
+    table, names = model.observations(), []
+    if "sample_size" in table:
+        stated = table[(table["sample_size"] > 0) & (table["weight"] > 0)]
+        counts = stated.groupby("data_set", sort=False).size()
+        names = list(counts.index[counts >= _FEWEST_SAMPLES])
+    if not names:
+        raise InputError(
+            f"expected a composition data set with at least {_FEWEST_SAMPLES} samples, whose "
+            "likelihood does not estimate its sample size"
+        )
+    return names
+
+
+def reweight_stage(estimate: Estimate, options: ReweightOptions, runner: Runner) -> Stage:
+    model, optimum, stated = estimate.model, estimate.optimum, estimate.model.observations()
+    multipliers = pd.Series(1.0, weighted_sets(model, options))
+    rows: list[dict[str, Any]] = []
+    weights, settled = [], False
+    with runner.showing("Reweighting", None) as shown:
+        for iteration in range(options.iterations + 1):
+            points = derive_one(model, optimum.values)[0]
+            advice = {name: float(points[name]) for name in ("current_mmb", "bmsy", "ofl")}
+            samples = by_sample(detail(model, optimum.values)[1]["compositions"])
+            groups = dict(list(samples[samples["sample_size"] > 0].groupby("data_set")))
+            factors = pd.Series(
+                {name: METHODS[options.method](groups[name]) for name in multipliers.index}
+            )
+            change = float(abs(factors - 1).max(skipna=False))
+            rows.append(
+                {"iteration": iteration, **outcome_of(optimum), **advice, "largest_change": change}
+            )
+            weights += [
+                {
+                    "iteration": iteration,
+                    "data_set": name,
+                    "multiplier": multipliers[name],
+                    "factor": factors[name],
+                }
+                | {
+                    "mean_sample_size": groups[name]["sample_size"].mean(),
+                    "converged": optimum.converged,
+                }
+                for name in multipliers.index
+            ]
+            settled = optimum.converged and change < SETTLED
+            if (
+                settled
+                or iteration == options.iterations
+                or not (optimum.converged and np.isfinite(change))
+            ):
+                break
+            multipliers = multipliers * factors
+            scaled = stated["sample_size"] * stated["data_set"].map(multipliers).fillna(1.0)
+            model = estimate.model.with_observations(stated.assign(sample_size=scaled))
+            optimum = refit(estimate, [Run(model, optimum.values, near=True)], shown)[0].optimum
+    summary = {
+        "method": options.method,
+        "settled": settled,
+        "multipliers": multipliers.to_dict(),
+        "left_alone": [name for name in groups if name not in multipliers],
+        "weight_unit": model.description.weight_unit,
+        "iterations": rows,
+    }
+    slowest = abs(factors - 1).fillna(np.inf).idxmax()
+    failure = (
+        f"The weights did not settle in {iteration} iterations: that of {slowest} still changes by "
+        f"{change:.0%}. Raise --iterations, or try the other --method."
+        if optimum.converged
+        else f"The weights did not settle: fit {iteration} did not converge ({optimum.status})."
+    )
+    tables = {"reweight": pd.DataFrame(rows), "reweight_multipliers": pd.DataFrame(weights)}
+    return Stage(summary, tables, settled, () if settled else (failure,))

@@ -1,0 +1,93 @@
+"""A model's fit, and the many refits of a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.compute.batching import lanes_for
+from jaxcrab.compute.runner import Runner
+from jaxcrab.errors import InputError
+from jaxcrab.formats.journal import Arrays
+from jaxcrab.inference.derived import detail
+from jaxcrab.inference.estimate import Estimate, examine
+from jaxcrab.inference.optimise import Optimum, Run, minimise
+from jaxcrab.models.interface import Model
+
+_ERROR_OF = "error_of_"
+
+
+class Refit(NamedTuple):
+    optimum: Optimum
+    standard_errors: dict[str, np.ndarray]  # as an estimate's, if asked for and it converged
+
+
+def fit_model(model: Model, runner: Runner) -> Estimate:
+    """Fit a model from its starting values, on this machine."""
+    parameters = model.parameters
+    start, free = np.asarray(parameters.start), np.flatnonzero(parameters.estimated)
+    if not len(free):
+        raise InputError("expected a parameter to estimate; every one is fixed. Use evaluate")
+    run = Run(model, start, model.description.starts_are_estimates)
+    (outcome,) = replace(runner, client=None).map(partial(_fit_batch, free, None), [(run, False)])
+    if isinstance(outcome, BaseException):
+        raise outcome
+    optimum = _refit_of(run, outcome).optimum
+    if not np.isfinite(optimum.objective):
+        broken = [name for name, value in detail(model, start)[0].items() if not np.isfinite(value)]
+        raise InputError(
+            f"expected starting values with a finite objective; not finite: {', '.join(broken)}"
+        )
+    return examine(model, optimum)
+
+
+def refit(
+    estimate: Estimate, runs: Sequence[Run], runner: Runner, *, with_errors: bool = False
+) -> list[Refit]:
+    """Fit variations of an estimate's model. A run that fails has a status that says why."""
+    task = partial(_fit_batch, estimate.free, estimate.guide)
+    outcomes = runner.map(
+        task, [(run, with_errors) for run in runs], lanes_for(estimate.model, runner.device)
+    )
+    return [_refit_of(*pair) for pair in zip(runs, outcomes, strict=True)]
+
+
+def outcome_of(optimum: Optimum) -> dict[str, Any]:
+    """How a run ended, as the columns of a sweep's table."""
+    columns = ("converged", "status", "objective", "max_gradient", "steps")
+    return {name: getattr(optimum, name) for name in columns}
+
+
+def tabulate_outcomes(optima: Sequence[Optimum]) -> pd.DataFrame:
+    return pd.DataFrame(map(outcome_of, optima))
+
+
+def _fit_batch(
+    free: np.ndarray, guide: np.ndarray | None, batch: Sequence[tuple[Run, bool]]
+) -> list[Arrays]:
+    outcomes = []
+    optima = minimise([run for run, _ in batch], free, guide)
+    for (run, with_errors), optimum in zip(batch, optima, strict=True):
+        ending = optimum.objective, optimum.max_gradient, optimum.steps
+        outcomes.append({"values": optimum.values, "ending": np.array(ending)})
+        if with_errors and optimum.converged:
+            errors = examine(run.model, optimum).standard_errors
+            outcomes[-1] |= {_ERROR_OF + name: np.asarray(own) for name, own in errors.items()}
+    return outcomes
+
+
+def _refit_of(run: Run, outcome: Arrays | BaseException) -> Refit:
+    if isinstance(outcome, BaseException):
+        error = f"{type(outcome).__name__}: {outcome}".splitlines()[0]
+        return Refit(Optimum(run.start * nan, nan, nan, 0, error), {})
+    objective, max_gradient, steps = outcome["ending"].tolist()
+    errors = {
+        name.removeprefix(_ERROR_OF): own
+        for name, own in outcome.items()
+        if name.startswith(_ERROR_OF)
+    }
+    return Refit(Optimum(outcome["values"], objective, max_gradient, int(steps)), errors)
