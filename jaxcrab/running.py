@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.compute.cluster import connect
-from jaxcrab.compute.devices import find_places, running_on
+from jaxcrab.compute.devices import find_places, one_thread_for_algebra, running_on
 from jaxcrab.compute.programs import environment, is_our_code
 from jaxcrab.compute.runner import Runner
 from jaxcrab.compute.runtime import cache_folder
@@ -108,11 +107,10 @@ def run_stages(
     """Fit, then run each further stage that is ``chosen``, with its options."""
     for name, own in chosen.items():
         _STAGES[name].check(model, own)
-    # The cores are taken, so threads within the linear algebra would only compete for them.
     with (
         running_on(find_places(place.device if place.scheduler is None else "cpu")),
         connect(place.scheduler) as client,
-        threadpool_limits(1, user_api="blas"),
+        one_thread_for_algebra(),
     ):
         runner = Runner(place.device, client, journal, progress)
         if journal and progress:

@@ -1,5 +1,6 @@
 """The ``jaxcrab`` command. Exit status: 0 success, 1 not converged, 2 bad input."""
 
+import gc
 import io
 import os
 import sys
@@ -317,6 +318,7 @@ def _print_written(path: Path, as_json: bool) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports and tracing make many objects and little garbage
     # A redirected stream on Windows has a legacy code page, which cannot write every name.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -326,3 +328,5 @@ def main() -> None:
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()  # spares the interpreter a last search through them

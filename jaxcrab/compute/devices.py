@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from importlib import import_module
 from itertools import cycle
 from typing import Any, NamedTuple, TypeVar
 
 import jax
+from threadpoolctl import threadpool_limits
 
 from jaxcrab.compute.runtime import configure
 from jaxcrab.errors import InputError
@@ -62,6 +64,12 @@ def running_on(places: Sequence[Any]) -> Iterator[None]:
         yield
     finally:
         _places.reset(token)
+
+
+def one_thread_for_algebra() -> AbstractContextManager[Any]:
+    """The cores are taken, so threads within the linear algebra would only compete for them."""
+    import_module("scipy.linalg")  # JAX borrows its LAPACK, which can be limited only once loaded
+    return threadpool_limits(1, user_api="blas")
 
 
 def side_by_side(task: Callable[[ItemT], Any], items: Sequence[ItemT]) -> Iterator[Finished]:

@@ -19,6 +19,7 @@ import numpy as np
 from jax import export
 
 from jaxcrab.compute.devices import current_places
+from jaxcrab.compute.packing import Packing
 from jaxcrab.compute.runtime import cache_folder, compile_options
 from jaxcrab.formats.atomic import write_atomically
 
@@ -42,33 +43,36 @@ class Program:
     def bind(self, fixed: Any) -> Callable[..., Any]:
         """The function of the remaining arguments, whose shapes must not change between calls."""
         device = current_places()[0]
-        leaves, structure = jax.tree.flatten(fixed)
-        leaves = jax.device_put(leaves, device)
+        packing, buffers = Packing.of(fixed)
+        buffers = jax.device_put(buffers, device)
         compiled = None
 
         def call(*arguments: Any) -> Any:
             nonlocal compiled
             if compiled is None:
-                compiled = self._compile(structure, leaves, arguments, device)
-            return compiled(leaves, jax.tree.leaves(arguments))
+                compiled = self._compile(packing, buffers, arguments, device)
+            return compiled(buffers, jax.tree.leaves(arguments))
 
         return call
 
     def _compile(
-        self, structure: Any, leaves: list[Any], arguments: Any, device: Any
+        self, packing: Packing, buffers: list[Any], arguments: Any, device: Any
     ) -> Callable[..., Any]:
-        argument_leaves, argument_structure = jax.tree.flatten(arguments)
+        structure, (argument_leaves, argument_structure) = (
+            packing.structure,
+            jax.tree.flatten(arguments),
+        )
         shapes = jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(np.shape(leaf), jax.numpy.result_type(leaf)),
-            (leaves, argument_leaves),
+            (buffers, argument_leaves),
         )
 
-        def flat(leaves: list[Any], argument_leaves: list[Any]) -> Any:
+        def flat(buffers: list[Any], argument_leaves: list[Any]) -> Any:
             rest = jax.tree.unflatten(argument_structure, argument_leaves)
-            return self.function(jax.tree.unflatten(structure, leaves), *rest)
+            return self.function(packing.unpack(buffers), *rest)
 
         name = f"{self.function.__module__}.{self.function.__qualname__}"
-        identity = [name, str(structure), str(argument_structure), str(shapes), device.platform]
+        identity = [name, str(packing), str(argument_structure), str(shapes), device.platform]
         key = hashlib.sha256(json.dumps([*identity, *environment()]).encode()).hexdigest()
         ours = is_our_code(structure)
         # The key cannot see the code of a user's own model, so that is not kept on disk, and in

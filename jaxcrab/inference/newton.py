@@ -17,6 +17,7 @@ from jaxcrab.core.arrays import Leaf
 Vector = Float[Leaf, "*lane free"]
 
 _LONGEST_STEP = 3.0  # in units of the scale, for any one parameter
+_WORST_LESSON = 10.0  # a rise, in units of the fall that was foreseen
 _LEAST_DAMPING, _MOST_DAMPING = 1e-10, 1e30
 # Changes in the objective below this share of its size may be rounding error.
 _RESOLUTION = 1e-11
@@ -93,7 +94,12 @@ def _learn(
     blend = jnp.where(found < 0.2 * expected, 0.8 * expected / (expected - found), 1.0)
     change = blend * change + (1 - blend) * bent
     added, removed = change / jnp.sqrt(step @ change), bent / jnp.sqrt(expected)
-    usable = better & jnp.isfinite(added).all() & jnp.isfinite(removed).all()
+    # A rejected trial teaches too, unless it went so wrong that the model cannot hold there.
+    usable = (
+        (achieved > -_WORST_LESSON * abs(foreseen))
+        & jnp.isfinite(added).all()
+        & jnp.isfinite(removed).all()
+    )
     added, removed = jnp.where(usable, added, 0), jnp.where(usable, removed, 0)
     return NewtonState(
         position=jnp.where(better, trial, state.position),
