@@ -92,7 +92,7 @@ def evaluate(
     from jaxcrab.running import run_evaluation
 
     result = run_evaluation(loaded, given)
-    return _warned(result if out is None else write_run(result, Path(out), {}), stacklevel=3)
+    return _warned(result if out is None else write_run(result, Path(out)), stacklevel=3)
 
 
 def fit(

@@ -80,6 +80,14 @@ def test_jittered_starts_follow_equations_6_and_7(model, estimates, rule):
     assert (starts[:, ~free] == estimates[~free]).all()
 
 
+def test_gmacss_rule_moves_each_start_toward_a_bound(model, estimates):
+    table, options = model.parameters, JitterOptions(runs=5, factor=0.1, rule="start", seed=7)
+    free, z = table.estimated, np.random.default_rng(7).standard_normal((5, len(estimates)))
+    room = np.where(z > 0, table.upper - table.start, table.start - table.lower)[:, free]
+    starts = jittered_starts(table, estimates, options)
+    assert_allclose(starts[:, free], table.start[free] + z[:, free] * 0.1 / 4 * room)
+
+
 def test_jitters_about_the_estimate_reach_it_too(model):
     assert jaxcrab.jitter(model, runs=16, rule="estimate", progress=False).summary["at_best"] == 16
 
@@ -89,6 +97,10 @@ def test_a_better_optimum_fails_the_run():
         result = jaxcrab.jitter("nsrkc-wide-bounds", runs=8, progress=False)
     assert not result.converged
     assert result.summary["best_objective"] < result.summary["fit_objective"] - 1
+    optima, runs = result.summary["optima"], result.tables["jitter"]
+    assert not optima[0]["holds_fit"]
+    assert sum(optimum["runs"] for optimum in optima) == result.summary["converged"]
+    assert_allclose(runs.loc[runs["optimum"] == 1, "ofl"], optima[0]["ofl"], rtol=1e-5)
 
 
 def test_peels_have_advice_and_give_mohns_rho(assessment):
@@ -103,6 +115,11 @@ def test_peels_have_advice_and_give_mohns_rho(assessment):
             peel["mmb"][year] / full[year] - 1 for peel, year in zip(peels, years, strict=True)
         ]
         assert retro[key] == pytest.approx(np.mean(errors))
+    recruits = assessment.summary["fit"]["recruitment"]
+    ratios = [
+        own["recruitment"][str(own["last_year"])] / recruits[str(own["last_year"])] for own in peels
+    ]
+    assert retro["mohns_rho_recruitment"] == pytest.approx(np.mean(ratios) - 1)
     assert retro["mohns_rho"] == pytest.approx(0.083, abs=0.03)
 
 

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import compiled, shared_case
+from conftest import compiled, edit, shared_case
 from gmacs_options import ANSWERS, OPTIONS, trial_values, write_options
 
 import jaxcrab
@@ -113,3 +113,13 @@ def test_fits_reach_gmacss_optimum_and_standard_errors(case, tmp_path):
             assert summary["standard_errors"]["as_gmacs"][name] == pytest.approx(
                 expected[f"{name}_se"], rel=0.05
             )
+
+
+def test_the_fourth_peel_of_bristol_bay_is_gmacss(tmp_path):
+    for path in shared_case("bbrkc-2020").iterdir():
+        shutil.copyfile(path, tmp_path / path.name)
+    edit(tmp_path / "gmacs.dat", "4   # Retrospective", "0   # Retrospective")
+    peel = jaxcrab.retro(tmp_path, peels=4, progress=False).summary["peels"][3]
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    assert peel["objective"] == pytest.approx(expected["objective"], abs=1e-3)
+    assert peel["mmb"] == pytest.approx(expected["mmb"], rel=1e-4)

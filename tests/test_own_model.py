@@ -105,6 +105,43 @@ def test_mohns_rho_equals_a_hand_calculation(result):
         for n in (11, 10, 9)
     ]
     assert_allclose(result.summary["retro"]["mohns_rho"], np.mean(ratios) - 1, atol=1e-8)
+    # Its OFL is a fixed share of its last MMB.
+    assert_allclose(result.summary["retro"]["mohns_rho_ofl"], np.mean(ratios) - 1, atol=1e-8)
+
+
+def test_a_parameters_profile_is_the_exact_parabola():
+    result = jaxcrab.profile(make(), over="slope", points=5, progress=False)
+    points, sd = result.tables["profile"], np.sqrt(COVARIANCE[1, 1])
+    assert_allclose(points["value"], ESTIMATE[1] + sd * np.array([-3, -1.5, 0, 1.5, 3]), rtol=1e-5)
+    assert_allclose(points["rise"], 0.5 * ((points["value"] - ESTIMATE[1]) / sd) ** 2, atol=1e-8)
+    limits = result.summary["lower_95"], result.summary["upper_95"]
+    assert_allclose(limits, stats.norm(ESTIMATE[1], sd).interval(0.95), rtol=1e-5)
+    parts = result.tables["profile_components"].groupby("point")["rise"].sum()
+    assert_allclose(parts, points["rise"], atol=1e-8)
+
+
+def test_the_ofls_profile_is_the_exact_one():
+    result = jaxcrab.profile(make(), points=21, progress=False)
+    points = result.tables["profile"]
+    exact = 0.5 * ((np.log(points["value"]) - LOG_OFL.mean()) / LOG_OFL.std()) ** 2
+    assert_allclose(points["rise"], exact, atol=1e-7)
+    limits = result.summary["lower_95"], result.summary["upper_95"]
+    assert_allclose(limits, np.exp(LOG_OFL.interval(0.95)), rtol=1e-3)
+
+
+def test_a_self_test_of_least_squares_is_unbiased_and_covers():
+    result = jaxcrab.selftest(make(), runs=200, progress=False)
+    slope = result.tables["selftest_parameters"].set_index("name").loc["slope"]
+    sd = np.sqrt(COVARIANCE[1, 1])
+    assert abs(slope["bias"]) < 3 * sd / np.sqrt(200)
+    assert slope["sd"] == pytest.approx(sd, rel=0.15)
+    assert result.summary["ofl"]["coverage"] == pytest.approx(0.95, abs=0.045)
+
+
+@pytest.mark.parametrize("command", [jaxcrab.reweight, jaxcrab.missing_survey])
+def test_a_model_that_lists_no_observations_is_refused_their_sweeps(command):
+    with pytest.raises(InputError, match="expected a"):
+        command(make())
 
 
 def test_names_stay_text_in_the_report(result):

@@ -1,13 +1,22 @@
 """Programs are traced once, found again, and fit for a GPU."""
 
+import re
+
 import jax
 import numpy as np
 import pytest
 from conftest import edit
 
 import jaxcrab
+from jaxcrab.compute.batching import stack_models
 from jaxcrab.compute.programs import Program
+from jaxcrab.diagnostics.self_test import SIMULATE
+from jaxcrab.inference import nuts
+from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
+from jaxcrab.inference.derived import DERIVE
+from jaxcrab.inference.newton import Box, NewtonState
+from jaxcrab.inference.optimise import STEP
 
 
 @pytest.fixture
@@ -50,16 +59,45 @@ def test_an_unusable_cache_costs_only_time(count_traces, model, tmp_path):
 
 def test_peels_share_the_fits_program_and_batch_rightly(model, estimates):
     alone = [VALUE_AND_GRADIENT.over(model.peel(n), estimates[None])[0][0] for n in range(8)]
-    compiled = len(VALUE_AND_GRADIENT._program._compiled)
+    compiled = len(VALUE_AND_GRADIENT.batched._compiled)
     together, _ = VALUE_AND_GRADIENT.bind([model.peel(n) for n in range(8)])(
         np.tile(estimates, (8, 1))
     )
     np.testing.assert_allclose(together, alone, rtol=1e-13)
     assert len(set(alone)) == 8
-    assert len(VALUE_AND_GRADIENT._program._compiled) == compiled
+    assert len(VALUE_AND_GRADIENT.batched._compiled) == compiled
 
 
-def test_the_batched_gradient_lowers_for_cuda(model, estimates):
-    gradients = jax.jit(jax.vmap(jax.grad(model.objective)))
-    lowered = jax.export.export(gradients, platforms=["cuda"])(np.tile(estimates, (4, 1)))
-    assert "callback" not in lowered.mlir_module()
+def assert_lowers_for_cuda(program, *arguments):
+    def flat(*arguments):
+        return jax.tree.leaves(program.function(*arguments))
+
+    leaves, structure = jax.tree.flatten(arguments)
+    jitted = jax.jit(lambda leaves: flat(*jax.tree.unflatten(structure, leaves)))
+    text = jax.export.export(jitted, platforms=["cuda"])(leaves).mlir_module()
+    assert "stablehlo." in text
+    assert not re.search(r"custom_call @\w*(callback|lapack)", text)
+
+
+@pytest.mark.parametrize("name", ["nsrkc-21.0", "simulated-crab"])
+def test_the_batched_programs_lower_for_cuda_without_callbacks(name):
+    model = jaxcrab.load(name)
+    values, seed = model.parameters.start, np.zeros(2, np.uint32)
+    for program in (VALUE_AND_GRADIENT, DERIVE):
+        assert_lowers_for_cuda(program.batched, stack_models([model] * 4), np.tile(values, (4, 1)))
+    assert_lowers_for_cuda(SIMULATE, model, values, seed)
+
+
+def test_the_optimiser_and_the_sampler_lower_for_cuda_without_callbacks(model):
+    vectors, scalars = np.ones((4, 5)), np.ones(4)
+    box, state = (
+        Box(*[vectors] * 3, scalars),
+        NewtonState(vectors, scalars, vectors, np.ones((4, 5, 5)), scalars),
+    )
+    assert_lowers_for_cuda(STEP, None, box, state, vectors, scalars, vectors, scalars > 0)
+    free = model.parameters.estimated.sum()
+    around = Coordinates.around(
+        model.parameters, model.parameters.start, np.zeros(free), np.eye(free)
+    )
+    chain, seed = nuts.chain_at(np.zeros(free), np.ones(6)), np.zeros(2, np.uint32)
+    assert_lowers_for_cuda(nuts.RUN_BLOCK, (model, around), chain, seed, 5, 0.9, True)

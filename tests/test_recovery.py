@@ -6,9 +6,10 @@ import jax
 import numpy as np
 from numpy.testing import assert_allclose
 
+import jaxcrab
 from jaxcrab.inference.derivatives import hessian
-from jaxcrab.inference.derived import derive, derive_one
-from jaxcrab.inference.optimise import minimise
+from jaxcrab.inference.derived import derive_one
+from jaxcrab.inference.optimise import Run, minimise
 
 simulate = jax.jit(lambda model, values, seed: model.simulate(values, jax.random.key(seed)))
 
@@ -27,13 +28,16 @@ def test_precise_data_give_back_the_parameters(model, estimates):
         truth[names == name] = value
     precise = replace(
         model,
+        kappa=np.array(1e-12),  # the stated 0.001 is a bias that data this precise would show
         surveys=replace(model.surveys, cv=model.surveys.cv / 300),
         cpue=replace(model.cpue, cv=model.cpue.cv / 300),
         compositions=replace(model.compositions, weight=model.compositions.weight * 1e5),
         tags=replace(model.tags, weight=model.tags.weight * 1e5),
     )
     simulated = jax.device_get(simulate(precise, truth, 1))
-    (optimum,) = minimise([simulated], [model.parameters.start])
+    (optimum,) = minimise(
+        [Run(simulated, model.parameters.start)], np.flatnonzero(model.parameters.estimated)
+    )
     free = np.flatnonzero(model.parameters.estimated & (names != "cpue.extra_variance"))
     errors = np.sqrt(np.diag(np.linalg.inv(hessian(simulated, optimum.values, free))))
     assert errors.max() < 0.1  # mean recruitment stays at 0.5 / sqrt(48), however good the data
@@ -43,12 +47,15 @@ def test_precise_data_give_back_the_parameters(model, estimates):
     assert_allclose(fitted[0]["ofl"], true[0]["ofl"], rtol=0.01)
 
 
-def test_data_as_noisy_as_the_real_give_the_stated_standard_errors(model, estimates, fitted):
-    simulated = [jax.device_get(simulate(model, estimates, seed)) for seed in range(40)]
-    optima = minimise(simulated, [estimates] * 40, near=True)
-    assert sum(optimum.converged for optimum in optima) >= 38
-    points, _ = derive(model, np.array([optimum.values for optimum in optima if optimum.converged]))
+def test_data_as_noisy_as_the_real_give_the_stated_standard_errors(model, fitted, tmp_path):
+    result = jaxcrab.selftest(model, runs=40, out=tmp_path, progress=False)
+    runs = result.tables["selftest"].query("converged")
+    assert result.summary["converged"] == len(runs) >= 38
     for name in ("current_mmb", "bmsy"):
-        error = fitted.summary["standard_errors"][name]
-        assert abs(points[name].mean() - fitted.summary[name]) < 0.75 * error
-        assert 0.6 < points[name].std() / error < 1.4
+        truth, error = fitted.summary[name], fitted.summary["standard_errors"][name]
+        assert abs(runs[name].mean() - truth) < 0.75 * error
+        assert 0.6 < runs[name].std() / error < 1.4
+        covered = abs(np.log(runs[name] / truth)) < 1.96 * runs[f"{name}_se"] / runs[name]
+        assert_allclose(result.summary[name]["coverage"], covered.mean())
+        assert_allclose(result.summary[name]["relative_bias"], runs[name].mean() / truth - 1)
+    assert (tmp_path / "figures" / "selftest.png").exists()

@@ -33,7 +33,7 @@ def test_text_is_never_a_formula_and_comes_back_unchanged():
 
 
 def test_a_new_run_removes_the_old_one_and_nothing_else(assessment, fitted, tmp_path):
-    write_run(assessment, tmp_path, "<html>")
+    write_run(assessment, tmp_path, {"report.html": b"<html>", "figures/mmb.png": b""})
     (tmp_path / "notes.txt").write_text("mine")
     write_run(fitted, tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {

@@ -15,7 +15,7 @@ from jaxcrab.core.gamma import gamma_log_mass, log_gamma
 from jaxcrab.formats.bundled import bundled_models
 from jaxcrab.inference.derived import derive, derive_one
 from jaxcrab.models.seasonal.dynamics import Calendar, YearRates, run_up, run_year
-from jaxcrab.report.page import render_report
+from jaxcrab.report.page import render_files
 
 TRUTH = bundled_models()["simulated-crab"].with_name("truth.par")
 
@@ -223,7 +223,28 @@ def test_every_command_works(crab):
     assert (
         summary["sample"]["ofl"]["q025"] < summary["fit"]["ofl"] < summary["sample"]["ofl"]["q975"]
     )
-    assert "As GMACS 2.20.32 prints it" in render_report(result)
+    assert "As GMACS 2.20.32 prints it" in render_files(result)["report.html"].decode()
+
+
+def test_the_sweeps_work_on_two_sexes(crab):
+    missing = jaxcrab.missing_survey(crab, peels=1, progress=False)
+    assert missing.converged
+    assert missing.summary["surveys"] == ["Survey"]
+    assert missing.summary["proxies"]["spread"]["current_mmb"] > 0
+    # The data were simulated with their stated sample sizes.
+    weights = jaxcrab.reweight(crab, method="mcallister-ianelli", progress=False).summary
+    assert np.median(list(weights["multipliers"].values())) == pytest.approx(1, abs=0.25)
+    assert jaxcrab.selftest(crab, runs=3, progress=False).summary["converged"] == 3
+
+
+@pytest.mark.slow
+def test_model_24_has_the_reports_rho_and_its_two_optima():
+    assert jaxcrab.retro("nsrkc-24.0").summary["mohns_rho"] == pytest.approx(0.201, abs=0.02)
+    with pytest.warns(jaxcrab.AssessmentWarning, match="best optimum"):
+        summary = jaxcrab.jitter("nsrkc-24.0").summary
+    assert summary["converged"] >= 95
+    best, second = (optimum["objective"] for optimum in summary["optima"][:2])
+    assert second - best == pytest.approx(4188.031781 - 4186.245808, abs=0.01)  # Table 14
 
 
 @pytest.mark.slow

@@ -20,6 +20,17 @@ def _is_shared(leaf: Any) -> bool:
     return bool(np.issubdtype(leaf.dtype, np.integer))
 
 
+def stack_models(models: Sequence[Any]) -> Any:
+    """Models of one structure as one, whose data have a first axis of lanes."""
+    leaves, structure = jax.tree.flatten(models[0])
+    by_model = [jax.tree.leaves(model) for model in models]
+    stacked = [
+        first if _is_shared(first) else np.stack(column)
+        for first, column in zip(leaves, zip(*by_model, strict=True), strict=True)
+    ]
+    return jax.tree.unflatten(structure, stacked)
+
+
 class BatchedProgram:
     """A function of a model and a parameter vector, vmapped over both."""
 
@@ -34,19 +45,13 @@ class BatchedProgram:
         for wrapper in (batched, single):
             wrapper.__module__ = function.__module__
             wrapper.__qualname__ = f"{function.__qualname__}.{wrapper.__name__}"
-        self._batched, self._single = Program(batched), Program(single, quick=True)
+        self.batched, self._single = Program(batched), Program(single, quick=True)
 
     def bind(self, models: Sequence[Any]) -> Callable[[Float[np.ndarray, "lane parameter"]], Any]:
         """The function of one vector for each of a full batch of models of the same structure."""
         if len(models) == 1:
             return self._single.bind(models[0])
-        leaves, structure = jax.tree.flatten(models[0])
-        by_model = [jax.tree.leaves(model) for model in models]
-        stacked = [
-            first if _is_shared(first) else np.stack(column)
-            for first, column in zip(leaves, zip(*by_model, strict=True), strict=True)
-        ]
-        return self._batched.bind(jax.tree.unflatten(structure, stacked))
+        return self.batched.bind(stack_models(models))
 
     def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
         """Results for any number of vectors and one model, stacked on the host."""

@@ -5,6 +5,7 @@ complete after the last, so old and new files can never pass for one run. Only f
 are ever replaced or removed.
 """
 
+import contextlib
 import hashlib
 import io
 import json
@@ -61,7 +62,7 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
         raise _unwritable(folder, error) from None
 
 
-def write_run(result: Result, folder: Path, rendered: dict[str, bytes]) -> Result:
+def write_run(result: Result, folder: Path, rendered: dict[str, bytes] | None = None) -> Result:
     """Write a result with its report and figures, replacing any earlier run in the folder."""
     from jaxcrab.formats.csv_output import table_to_csv, text_columns
 
@@ -71,7 +72,7 @@ def write_run(result: Result, folder: Path, rendered: dict[str, bytes]) -> Resul
         with TemporaryDirectory() as scratch:
             result.posterior.to_netcdf(Path(scratch) / POSTERIOR, engine="h5netcdf")
             files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
-    files |= rendered
+    files |= rendered or {}
     if result.gmacs_par is not None:
         files[PAR_FILE] = result.gmacs_par.encode()
     hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
@@ -91,6 +92,8 @@ def write_run(result: Result, folder: Path, rendered: dict[str, bytes]) -> Resul
         write_manifest(False, dict.fromkeys([*files, *stale]))
         for name in stale:
             (folder / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            (folder / FIGURES).rmdir()  # if that leaves it empty
         for name, content in files.items():
             write_atomically(folder / name, content)
         write_manifest(True, hashes)

@@ -23,14 +23,14 @@ def _detail(model: Model, values: Values) -> tuple[Any, Any]:
     return model.components(values), model.fitted(values)
 
 
-_DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, quick=True)
+DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, quick=True)
 
 
 def derive(
     model: Model, values: Float[np.ndarray, "row parameter"]
 ) -> tuple[Quantities, Quantities]:
     """Reference points by row, and series by row and year."""
-    points, trajectory = _DERIVE.over(model, values)
+    points, trajectory = DERIVE.over(model, values)
     return points, model.by_year(trajectory)
 
 
@@ -52,5 +52,5 @@ def detail(
 def compile_reporting(model: Model) -> None:
     """Have this module's programs ready, by running each once."""
     start = np.asarray(model.parameters.start)
-    _DERIVE.over(model, start[None])
+    DERIVE.over(model, start[None])
     _DETAIL.bind(model)(start)

@@ -129,7 +129,7 @@ def _run_legs(legs: Sequence[_Leg]) -> list[Arrays]:
     return [record | {"tuning": np.array([chain.step_size, *chain.averaging])}]
 
 
-def _chain_at(position: np.ndarray, tuning: Float[np.ndarray, " 6"]) -> _Chain:
+def chain_at(position: np.ndarray, tuning: Float[np.ndarray, " 6"]) -> _Chain:
     """``tuning`` is the step size, then the state of its averaging, whose fourth is a count."""
     step_size, *averaging = map(np.array, tuning)
     averaging[3] = averaging[3].astype(int)
@@ -154,7 +154,7 @@ def run_chains(
                 _Leg(
                     model,
                     coordinates,
-                    _chain_at(*own),
+                    chain_at(*own),
                     (options.seed, next(legs_made), 1),
                     length,
                     options.target_acceptance,
