@@ -355,7 +355,7 @@ def _run(
     journal = journal_for(command, loaded, None if out is None else Path(out))
     result, rendered = run_stages(command, loaded, stages, place, journal, progress), {}
     if out is not None and stages:
-        from jaxcrab.report.page import render_files
+        from jaxcrab.reporting.page import render_files
 
         with show_progress("Figures", None, visible=progress):
             rendered = render_files(result)

@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxcrab.formats.run_folder import REPORT
-from jaxcrab.report.text import TextTable
-from jaxcrab.report.wording import describe
+from jaxcrab.reporting.text import TextTable
+from jaxcrab.reporting.wording import describe
 from jaxcrab.results import Result, stage_summaries
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from jaxcrab.report.units import display_units
+from jaxcrab.reporting.units import display_units
 
 Summary = dict[str, Any]
 

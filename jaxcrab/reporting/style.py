@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcrab.report.units import display_units
+from jaxcrab.reporting.units import display_units
 from jaxcrab.results import Result
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.

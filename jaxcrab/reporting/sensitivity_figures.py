@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxcrab.report import style
-from jaxcrab.report.text import QUANTITY_NAMES, WEIGHED
+from jaxcrab.reporting import style
+from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHED
 from jaxcrab.results import Result
 
 _LEAST_RISE = 0.05  # a component that moves less is not drawn

@@ -1,8 +1,8 @@
 """A result's headline tables and sentences, shared by the terminal and the HTML report."""
 
-from jaxcrab.report import sweep_wording
-from jaxcrab.report.text import Section, Summary, TextTable, abridge, number, weight, weights
-from jaxcrab.report.units import display_units
+from jaxcrab.reporting import sweep_wording
+from jaxcrab.reporting.text import Section, Summary, TextTable, abridge, number, weight, weights
+from jaxcrab.reporting.units import display_units
 from jaxcrab.results import Result, stage_summaries
 
 NOT_CONVERGED = "RUN NOT CONVERGED"

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxcrab.report import style
+from jaxcrab.reporting import style
 from jaxcrab.results import Result, stage_summaries
 
 _PROCESS_UNITS = {"natural_mortality": "Per year"}

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxcrab.report import style
+from jaxcrab.reporting import style
 from jaxcrab.results import Result
 
 

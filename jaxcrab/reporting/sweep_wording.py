@@ -1,6 +1,6 @@
 """The headline tables and sentences of each sweep."""
 
-from jaxcrab.report.text import (
+from jaxcrab.reporting.text import (
     QUANTITY_NAMES,
     WEIGHED,
     Section,
@@ -11,7 +11,7 @@ from jaxcrab.report.text import (
     number,
     weights,
 )
-from jaxcrab.report.units import display_units
+from jaxcrab.reporting.units import display_units
 
 _MOST_OPTIMA = 10
 _ADVICE = [QUANTITY_NAMES[name] for name in WEIGHED]

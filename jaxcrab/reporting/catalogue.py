@@ -9,14 +9,14 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxcrab.report import (
+from jaxcrab.reporting import (
     data_figures,
     population_figures,
     sensitivity_figures,
     style,
     sweep_figures,
 )
-from jaxcrab.report.wording import NOT_CONVERGED
+from jaxcrab.reporting.wording import NOT_CONVERGED
 from jaxcrab.results import Result
 
 

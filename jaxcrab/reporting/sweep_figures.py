@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from jaxcrab.report import style
-from jaxcrab.report.text import number
+from jaxcrab.reporting import style
+from jaxcrab.reporting.text import number
 from jaxcrab.results import Result, stage_summaries
 
 

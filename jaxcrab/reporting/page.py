@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jinja2
 
 from jaxcrab.formats.run_folder import FIGURES, REPORT
-from jaxcrab.report import style
-from jaxcrab.report.catalogue import Entry, entries
-from jaxcrab.report.text import TextTable, number
-from jaxcrab.report.wording import describe, marked
+from jaxcrab.reporting import style
+from jaxcrab.reporting.catalogue import Entry, entries
+from jaxcrab.reporting.text import TextTable, number
+from jaxcrab.reporting.wording import describe, marked
 from jaxcrab.results import Result
 
 
@@ -36,7 +36,7 @@ def _page(result: Result, drawn: dict[Entry, bytes]) -> str:
     for entry, png in drawn.items():
         pictures[entry.section].append(Picture(base64.b64encode(png).decode(), entry.caption))
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("jaxcrab.report"),
+        loader=jinja2.PackageLoader("jaxcrab.reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
