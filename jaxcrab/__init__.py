@@ -6,23 +6,11 @@ The names in ``__all__`` are the public interface. Everything else may change be
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from jaxcrab.api import (
-    assess,
-    check,
-    convert,
-    evaluate,
-    fit,
-    init,
-    jitter,
-    load,
-    missing_survey,
-    open_run,
-    profile,
-    retro,
-    reweight,
-    sample,
-    selftest,
-)
+from jaxcrab.api.assessment import assess, evaluate, fit, project, sample
+from jaxcrab.api.models import check, convert, init, load
+from jaxcrab.api.records import cpue, discards, indicators, survey
+from jaxcrab.api.runs import compare, figures, open_run, report
+from jaxcrab.api.sweeps import jitter, missing_survey, profile, retro, reweight, selftest
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.results import Result
 from jaxcrab.version import __version__
@@ -43,19 +31,27 @@ __all__ = [
     "__version__",
     "assess",
     "check",
+    "compare",
     "convert",
+    "cpue",
+    "discards",
     "evaluate",
+    "figures",
     "fit",
+    "indicators",
     "init",
     "jitter",
     "load",
     "missing_survey",
     "open_run",
     "profile",
+    "project",
+    "report",
     "retro",
     "reweight",
     "sample",
     "selftest",
+    "survey",
 ]
 
 # For writing a model of one's own. These are loaded on first use, because they import JAX.

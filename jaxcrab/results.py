@@ -2,13 +2,23 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
+import math
+import platform
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from jaxcrab.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_STAGES = ("fit", "sample", "project", "jitter", "retro")
 
 
 @dataclass(frozen=True)
@@ -43,7 +53,7 @@ class Result:
 
     def __repr__(self) -> str:
         verdict = "" if self.converged else ", NOT CONVERGED"
-        return f"<Result of {self.record['command']} {self.summary['model']}{verdict}>"
+        return f"<Result of {self.record['command']} {subject_of(self)}{verdict}>"
 
 
 @dataclass(frozen=True)
@@ -57,8 +67,56 @@ class Stage:
     posterior: xr.DataTree | None = None
 
 
+def subject_of(result: Result) -> str:
+    """The model's name, or else what was read."""
+    return str(result.summary.get("model") or result.summary["source"])
+
+
+def identity_of(result: Result) -> dict[str, str]:
+    """A result as an input of another: its place, and the hash of its summary."""
+    place = result.folder.resolve() / "summary.json" if result.folder else repr(result)
+    return {str(place): hashlib.sha256(to_json(result.summary).encode()).hexdigest()}
+
+
+def to_json(content: Any) -> str:
+    return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
 def stage_summaries(result: Result) -> dict[str, dict[str, Any]]:
     """The summary of each stage that a result holds, by the stage's name."""
-    if result.record["command"] == "assess":
-        return {name: result.summary[name] for name in ("fit", "sample", "jitter", "retro")}
-    return {result.record["command"]: result.summary}
+    summary, command = result.summary, result.record["command"]
+    # A stage's own keys stand beside the earlier stages', and none is named as a stage is.
+    stages = {name: summary[name] for name in _STAGES if isinstance(summary.get(name), dict)}
+    return stages if command == "assess" else stages | {command: summary}
+
+
+def point_summary(result: Result) -> dict[str, Any]:
+    """The advice of a model's run, at its estimate or at the values that were given."""
+    stages = stage_summaries(result)
+    return stages.get("fit") or stages["evaluate"]
+
+
+def new_record(
+    command: str, options: dict[str, Any], inputs: dict[str, str], libraries: Sequence[str]
+) -> dict[str, Any]:
+    from importlib.metadata import version
+
+    return {
+        "command": command,
+        "options": plain(options),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "inputs": inputs,
+        "versions": {"jaxcrab": __version__, "python": platform.python_version()}
+        | {library: version(library) for library in libraries},
+    }
+
+
+def plain(content: Any) -> Any:
+    """The same content in JSON's types, with ``None`` for a number that is not finite."""
+    if hasattr(content, "tolist"):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {key: plain(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [plain(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

@@ -1,22 +1,19 @@
 """Running a command's stages on one model, and gathering them into a result."""
 
 import hashlib
-import math
-import platform
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from dataclasses import replace
-from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 
 from jaxcrab.advice.estimated import fit_stage
+from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, one_thread_for_algebra, running_on
@@ -26,19 +23,22 @@ from jaxcrab.compute.runtime import cache_folder
 from jaxcrab.diagnostics.jitter import jitter_stage
 from jaxcrab.diagnostics.missing_survey import missing_survey_stage, survey_fleets
 from jaxcrab.diagnostics.profile import check_profile, profile_stage
+from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.diagnostics.retrospective import peels_of, retrospective_stage
 from jaxcrab.diagnostics.reweighting import reweight_stage, weighted_sets
 from jaxcrab.diagnostics.self_test import self_test_stage
+from jaxcrab.errors import InputError
 from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.journal import UNFINISHED, Journal
 from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.formats.run_folder import POSTERIOR, read_run
 from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.fits import fit_model
 from jaxcrab.models.interface import Model
-from jaxcrab.options import Options, PlaceOptions, SampleOptions
-from jaxcrab.results import Result, Stage
-from jaxcrab.version import __version__
+from jaxcrab.models.outlook import Projectable
+from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions
+from jaxcrab.results import Result, Stage, new_record, plain
 
 _RECORDED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "arviz", "numpy", "scipy")
 
@@ -79,11 +79,7 @@ def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
         warning = "These parameter values come from a fit that did not converge."
         tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
         stage = Stage(stage.summary, tables, False, (warning, *stage.warnings))
-    options = {"par": given and str(given.file.path)}
-    result = _gather("evaluate", model, {"evaluate": stage}, options)
-    if given:
-        result.record["inputs"][str(given.file.path)] = given.file.sha256
-    return result
+    return _gather("evaluate", model, {"evaluate": stage}, {}, given)
 
 
 def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
@@ -99,14 +95,22 @@ def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
 def run_stages(
     command: str,
     model: Model,
+    given: ParameterFile | None,
     chosen: dict[str, Options],
     place: PlaceOptions,
     journal: Journal | None,
     progress: bool,
 ) -> Result:
     """Fit, then run each further stage that is ``chosen``, with its options."""
+    StateRule.of(model)  # refuses a strategy that does not suit the model
+    chosen = dict(chosen)
+    projecting = cast(ProjectOptions | None, chosen.pop("project", None))
+    if command == "assess" and not isinstance(model, Projectable):
+        projecting = None
+    posterior = _plan_projection(model, given, projecting, chosen) if projecting else None
     for name, own in chosen.items():
         _STAGES[name].check(model, own)
+    start, notes = _saved_start(model, given)
     with (
         running_on(find_places(place.device if place.scheduler is None else "cpu")),
         connect(place.scheduler) as client,
@@ -118,11 +122,17 @@ def run_stages(
         with runner.showing("Fit", None), ThreadPoolExecutor(1) as background:
             # The programs that report a fit compile while the one that finds it does.
             background.submit(copy_context().run, compile_reporting, model)
-            fitted = fit_model(model, runner)
+            fitted = fit_model(model, runner, start)
             stages = {"fit": fit_stage(fitted)}
         stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
-    options = {key: value for own in chosen.values() for key, value in own}
-    result = _gather(command, model, stages, options)
+        if projecting:
+            from jaxcrab.advice.projection import project_stage
+
+            posterior = stages["sample"].posterior if "sample" in stages else posterior
+            stages["project"] = project_stage(fitted, projecting, runner, posterior)
+    options = {key: value for own in (*chosen.values(), projecting or ()) for key, value in own}
+    result = _gather(command, model, stages, options, given)
+    result.summary["notes"] += notes
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
         table["fit_converged"] = fitted.converged
@@ -140,6 +150,53 @@ def run_stages(
     return result
 
 
+def _saved_start(model: Model, given: ParameterFile | None) -> tuple[np.ndarray | None, list[str]]:
+    """A saved fit's estimates. What the model fixes stays as the model has it."""
+    if given is None:
+        return None, []
+    table = model.parameters
+    saved = np.array([given.values.get(*own) for own in zip(table.names, table.start, strict=True)])
+    differ = np.array(table.names)[~table.estimated & ~np.isclose(saved, table.start)]
+    notes = [f"The fit starts from {given.file.path}."]
+    if len(differ):
+        notes.append(f"Fixed as in the model, not as in that file: {', '.join(differ)}.")
+    return np.where(table.estimated, np.clip(saved, table.lower, table.upper), table.start), notes
+
+
+def _plan_projection(
+    model: Model, given: ParameterFile | None, options: ProjectOptions, chosen: dict[str, Options]
+) -> Any:
+    """The saved draws to project from, if any. Otherwise a sample is added where one is needed."""
+    from jaxcrab.advice.projection import settings_for  # imports xarray, which is slow
+
+    settings_for(model, options)
+    if "sample" in chosen or options.source == "estimate":
+        return None
+    folder = given.run_folder if given else None
+    saved = read_run(folder) if folder and (folder / POSTERIOR).exists() else None
+    if saved is None or saved.posterior is None:
+        if options.source == "draws":
+            chosen["sample"] = SampleOptions.checked(seed=options.seed)
+        return None
+    if saved.record["density"] != _density_digest(model):
+        raise InputError(
+            "expected draws of this model; its data, settings or priors have changed since. "
+            "Sample again, or give --source estimate",
+            file=folder,
+        )
+    return saved.posterior
+
+
+def _density_digest(model: Model) -> str:
+    """Of the files that decide the posterior. A harvest strategy's does not."""
+    description = model.description
+    hashes = [
+        digest for path, digest in description.inputs if path not in description.advice_inputs
+    ]
+    content = sorted(hashes), model.parameters.names, description.gmacs_version
+    return hashlib.sha256(repr(content).encode()).hexdigest()
+
+
 def _announce(journal: Journal) -> None:
     matching, other = journal.count()
     if matching:
@@ -152,7 +209,11 @@ def _announce(journal: Journal) -> None:
 
 
 def _gather(
-    command: str, model: Model, stages: dict[str, Stage], options: dict[str, Any]
+    command: str,
+    model: Model,
+    stages: dict[str, Stage],
+    options: dict[str, Any],
+    given: ParameterFile | None,
 ) -> Result:
     description = model.description
     summaries = {name: stage.summary for name, stage in stages.items()}
@@ -163,34 +224,27 @@ def _gather(
         "notes": description.notes,
         **summaries.get(command, summaries),
     }
+    # A later stage alone still says what fit, and what draws, it rests on.
+    summary |= {
+        name: summaries[name] for name in ("fit", "sample") if name in summaries and name != command
+    }
     if description.published:
         summary["published"] = description.published.model_dump(exclude_none=True)
-    record = {
-        "command": command,
-        "options": options,
-        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+    inputs = dict(description.inputs)
+    if given:
+        inputs[str(given.file.path)], options["par"] = given.file.sha256, str(given.file.path)
+    record = new_record(command, options, inputs, _RECORDED_LIBRARIES) | {
         "stock": description.stock,
         "weight_unit": description.weight_unit,
         "number_unit": description.number_unit,
-        "inputs": dict(description.inputs),
-        "versions": {"jaxcrab": __version__, "python": platform.python_version()}
-        | {library: version(library) for library in _RECORDED_LIBRARIES},
+        "density": _density_digest(model),
         "backend": "cpu",
     }
     return Result(
-        _plain(summary),
+        plain(summary),
         record,
-        tables={name: table for stage in stages.values() for name, table in stage.tables.items()},
+        tables=with_residuals(
+            {name: table for stage in stages.values() for name, table in stage.tables.items()}
+        ),
         posterior=stages["sample"].posterior if "sample" in stages else None,
     )
-
-
-def _plain(content: Any) -> Any:
-    """The same content in JSON's types, with ``None`` for a number that is not finite."""
-    if isinstance(content, np.ndarray | np.generic):
-        content = content.tolist()
-    if isinstance(content, dict):
-        return {key: _plain(value) for key, value in content.items()}
-    if isinstance(content, list | tuple):
-        return [_plain(value) for value in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content

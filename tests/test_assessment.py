@@ -13,7 +13,7 @@ import jaxcrab
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
 from jaxcrab.diagnostics.jitter import jittered_starts
 from jaxcrab.options import JitterOptions
-from jaxcrab.reporting.units import display_units
+from jaxcrab.units import display_units
 
 
 def assert_sampler_converged(summary):

@@ -6,16 +6,14 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxcrab.advice.point import group_fleets
+from jaxcrab.advice.pstar import TrueOfl
 from jaxcrab.compute.runner import Runner
+from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.posterior import sample_posterior
+from jaxcrab.inference.predictive import check_predictions
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
-
-
-def pstar_abc(ofl: Float[np.ndarray, "*draw"], pstar: float) -> float:
-    """The catch that exceeds the true OFL with probability ``pstar``."""
-    return float(np.quantile(ofl, pstar))
 
 
 def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.ndarray]:
@@ -27,48 +25,56 @@ def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.nd
 
 def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
     posterior = sample_posterior(estimate, options, runner)
-    draws, diagnostics = posterior.draws, posterior.diagnostics
-    description = estimate.model.description
+    model, draws, verdict = estimate.model, posterior.draws, posterior.verdict
+    checks = check_predictions(model, posterior.values, options.seed, runner)
     points = {
         str(name): describe(draws[name].to_numpy()) for name in draws if draws[name].ndim == 2
     }
-    converged = not posterior.failures
+    estimated = derive_one(model, estimate.values)[0]
+    true_ofl = TrueOfl(draws["ofl"].to_numpy().ravel(), options.extra_cv)
+    abc_pstar, converged = true_ofl.catch(options.pstar), not verdict.failures
     summary = {
         **group_fleets(points),
-        "weight_unit": description.weight_unit,
+        "weight_unit": model.description.weight_unit,
         "pstar": options.pstar,
-        "abc_pstar": pstar_abc(draws["ofl"].to_numpy(), options.pstar),
+        "extra_cv": options.extra_cv,
+        "abc_pstar": abc_pstar,
+        "buffer_from_pstar": 1 - abc_pstar / (estimated["ofl"] or np.nan),
+        "buffer": 1 - estimated["abc"] / (estimated["ofl"] or np.nan),
+        "pstar_from_buffer": true_ofl.pstar(float(estimated["abc"])),
         "probability_below_msst": float((draws["current_mmb"] < draws["msst"]).mean()),
+        "probability_above_bmsy": float((draws["b_over_bmsy"] >= 1).mean()),
         "converged": converged,
-        "draws": posterior.count,
-        "divergences": posterior.divergences,
-        "max_rhat": diagnostics["rhat"].max(skipna=False),
-        "min_ess_bulk": diagnostics["ess_bulk"].min(skipna=False),
+        **verdict.summary,
+        **checks.summary,
     }
     series = [
         pd.DataFrame({"series": name, "year": years, **describe(draws[name].to_numpy())})
-        for name, years in estimate.model.years().items()
+        for name, years in model.years().items()
     ]
     tables = {
         "posterior_parameters": pd.DataFrame(
-            {"name": diagnostics.index, **describe(draws["parameters"].to_numpy())}
-        ).join(diagnostics, on="name"),
+            {"name": verdict.table.index, **describe(draws["parameters"].to_numpy())}
+        ).join(verdict.table, on="name"),
         "posterior_reference_points": pd.DataFrame(
             [{"quantity": name, **statistics} for name, statistics in points.items()]
         ),
         "posterior_trajectory": pd.concat(series, ignore_index=True),
+        "pstar": true_ofl.table(float(estimated["ofl"])),
+        **checks.tables,
     }
     labelled = draws.assign_attrs(
-        model=description.name,
-        weight_unit=description.weight_unit,
+        model=model.description.name,
+        weight_unit=model.description.weight_unit,
         inference_library="numpyro",
         fit_converged=int(estimate.converged),
         sampler_converged=int(converged),
     )
+    groups = {"posterior": labelled, "sample_stats": posterior.statistics, **checks.groups}
     return Stage(
         summary,
         {name: table.assign(sampler_converged=converged) for name, table in tables.items()},
         converged,
-        posterior.failures,
-        xr.DataTree.from_dict({"posterior": labelled, "sample_stats": posterior.statistics}),
+        verdict.failures,
+        xr.DataTree.from_dict(groups),
     )

@@ -9,8 +9,11 @@ from jaxtyping import Float
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
 from jaxcrab.compute.devices import on_all_cores
-from jaxcrab.inference.derived import derive_one, detail
+from jaxcrab.core.control_rules import sloped_rule
+from jaxcrab.inference.derived import census_at, derive_one, detail
 from jaxcrab.models.interface import FLEET_OFL, Model
+from jaxcrab.models.outlook import Projectable
+from jaxcrab.models.settings import ControlRule
 from jaxcrab.results import Stage
 
 
@@ -31,10 +34,11 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         **group_fleets(points),
         "overfished": points["current_mmb"] < points["msst"],
     }
-    if description.harvest_strategy:
-        summary["ghl"] = guideline_harvest_level(
-            description.harvest_strategy, points["current_legal_biomass"], points["abc_retained"]
-        )
+    if rule := description.control_rule:
+        tables["control_rule"] = _corners(rule, points["f_msy"])
+    if description.harvest_strategy and isinstance(model, Projectable):
+        census = census_at(model, values)
+        summary["ghl"] = guideline_harvest_level(model, census, points["abc_retained"])
     trajectory = [
         pd.DataFrame({"series": name, "year": years[name], "estimate": series[name]})
         for name in years
@@ -59,6 +63,13 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
             "component is above 0). Check the catches and their units."
         )
     return Stage(summary, tables, warnings=tuple(warnings))
+
+
+def _corners(rule: ControlRule, f_msy: float) -> pd.DataFrame:
+    status = np.array([0, rule.beta, np.nextafter(rule.beta, 1), 1])
+    return pd.DataFrame(
+        {"b_over_bmsy": status, "f_ofl": f_msy * sloped_rule(status, rule.alpha, rule.beta)}
+    )
 
 
 def group_fleets(by_quantity: dict[str, Any]) -> dict[str, Any]:

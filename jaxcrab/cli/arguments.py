@@ -25,9 +25,29 @@ GmacsVersion = Annotated[
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Chains = Annotated[int, typer.Option(help="NUTS chains.")]
 Warmup = Annotated[int, typer.Option(help="Tuning transitions in each chain.")]
-Draws = Annotated[int, typer.Option(help="Draws kept from each chain.")]
-Acceptance = Annotated[float, typer.Option(help="Higher takes shorter steps, which diverge less.")]
+Draws = Annotated[
+    int | None, typer.Option(help="Draws kept from each chain.  [default: enough to converge]")
+]
+Acceptance = Annotated[
+    float | None,
+    typer.Option(help="Higher takes shorter steps.  [default: shortened until few diverge]"),
+]
 Pstar = Annotated[float, typer.Option(help="The probability that the P* ABC exceeds the true OFL.")]
+ExtraCv = Annotated[float, typer.Option(help="Uncertainty in the OFL from outside the model.")]
+Simulations = Annotated[int, typer.Option(help="Projected futures.")]
+SavedFit = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Start from a saved fit: a run folder or a gmacs.par."),
+]
+Strategy = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="bristol-bay, or a TOML file or model with a [harvest_strategy]."
+    ),
+]
+Priors = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A TOML file of [priors], by parameter's name.")
+]
 Runs = Annotated[int, typer.Option(help="Jittered refits.")]
 Factor = Annotated[float, typer.Option(help="The standard deviation of the jitter.")]
 Rule = Annotated[

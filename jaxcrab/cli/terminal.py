@@ -10,27 +10,28 @@ from rich.text import Text
 
 from jaxcrab.formats.run_folder import REPORT
 from jaxcrab.reporting.text import TextTable
-from jaxcrab.reporting.wording import describe
-from jaxcrab.results import Result, stage_summaries
+from jaxcrab.reporting.wording import describe, title_of
+from jaxcrab.results import Result
 
 
 def print_summary(result: Result) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
-    console.print(f"\n{result.record['stock']}: {result.summary['model']}", style="bold")
+    console, command = Console(markup=False, highlight=False, emoji=False), result.record["command"]
+    console.print(f"\n{title_of(result)}", style="bold")
+    sections = describe(result)
     for note in result.summary["notes"]:
-        console.print(note, style="dim")
-    for name, section in describe(result).items():
+        if command != "compare":  # its notes are its sentences
+            console.print(note, style="dim")
+    for section in sections.values() if command == "assess" else [sections[command]]:
         console.print()
-        # An assessment's peels are in its report; the terminal stays short.
-        if name != "retro" or len(stage_summaries(result)) == 1:
-            for table in section.tables:
+        for table in section.tables:
+            if not (table.is_detail and command == "assess"):
                 console.print(table.title, style="bold")
                 console.print(_table(table))
         for sentence in section.sentences:
             console.print(sentence)
     if result.folder:
-        written = result.folder / REPORT if result.record["command"] == "assess" else result.folder
-        console.print(f"\nWritten: {written}", soft_wrap=True)
+        report = result.folder / REPORT
+        console.print(f"\nWritten: {report if report.exists() else result.folder}", soft_wrap=True)
 
 
 def print_check(summary: dict[str, Any]) -> None:
@@ -73,7 +74,11 @@ def print_warnings(result: Result) -> None:
 def _table(text: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for column, heading in enumerate(text.header):
-        table.add_column(Text(heading.replace(" (", "\n(")), justify="right" if column else "left")
+        table.add_column(
+            Text(heading.replace(" (", "\n(")),
+            justify="right" if column else "left",
+            overflow="fold",
+        )
     for row in text.rows:
         table.add_row(*map(Text, row))
     return table

@@ -34,7 +34,10 @@ def stack_models(models: Sequence[Any]) -> Any:
 class BatchedProgram:
     """A function of a model and a parameter vector, vmapped over both."""
 
-    def __init__(self, function: Callable[[Any, Any], Any]) -> None:
+    def __init__(self, function: Callable[[Any, Any], Any], lanes: int | None = None) -> None:
+        """``lanes`` is for a function that is too slow to compile, or to run, at the usual width."""
+        self._lanes = lanes
+
         def batched(models: Any, values: Any) -> Any:
             axes = jax.tree.map(lambda leaf: None if _is_shared(leaf) else 0, models)
             return jax.vmap(function, in_axes=(axes, 0))(models, values)
@@ -55,7 +58,7 @@ class BatchedProgram:
 
     def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
         """Results for any number of vectors and one model, stacked on the host."""
-        lanes = lanes_for(model)
+        lanes = self._lanes or lanes_for(model)
 
         def share(batches: Sequence[Sequence[np.ndarray]]) -> list[Any]:
             call = self.bind([model] * lanes)

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import jax
 import numpy as np
@@ -70,6 +70,16 @@ class Runner:
                 self.advance(len(batch))
             batches = alone
         return [outcomes[number] for number in range(len(runs))]
+
+    def map_whole(
+        self, task: Callable[[Sequence[Any]], list[Arrays]], runs: Sequence[Any]
+    ) -> list[Arrays]:
+        """The same for parts of one result, which is lost without any of them."""
+        outcomes = self.map(task, runs)
+        for outcome in outcomes:
+            if isinstance(outcome, BaseException):
+                raise outcome
+        return cast(list[Arrays], outcomes)
 
     def _finishing(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Finished]:
         if self.client is None or len(items) == 0:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.compute.runner import Runner
+from jaxcrab.diagnostics.residuals import by_sample
 from jaxcrab.errors import InputError
 from jaxcrab.inference.derived import derive_one, detail
 from jaxcrab.inference.estimate import Estimate
@@ -20,30 +21,9 @@ SETTLED = 0.01  # no multiplier changes by more than this share
 _FEWEST_SAMPLES = 3
 
 
-def by_sample(compositions: pd.DataFrame) -> pd.DataFrame:
-    """Each sample's mean size, the variance of one crab's size, and its effective sample size."""
-    size, observed, predicted = (compositions[name] for name in ("size", "observed", "predicted"))
-    terms = {
-        "observed_mean": size * observed,
-        "predicted_mean": size * predicted,
-        "square": size**2 * predicted,
-        "expected": predicted * (1 - predicted),
-        "found": (observed - predicted) ** 2,
-    }
-    sums = pd.DataFrame(terms).groupby(compositions["sample"]).sum()
-    labels = compositions.groupby("sample")[["data_set", "year", "sample_size"]].first()
-    return labels.join(sums[["observed_mean", "predicted_mean"]]).assign(
-        variance=sums["square"] - sums["predicted_mean"] ** 2,
-        effective_size=sums["expected"] / sums["found"],
-    )
-
-
 def francis(samples: pd.DataFrame) -> float:
     """Francis's method TA1.8: it gives the standardised residuals of mean size a variance of 1."""
-    residuals = samples["observed_mean"] - samples["predicted_mean"]
-    return float(
-        1 / np.var(residuals / np.sqrt(samples["variance"] / samples["sample_size"]), ddof=1)
-    )
+    return float(1 / samples["residual"].var())
 
 
 def mcallister_ianelli(samples: pd.DataFrame) -> float:

@@ -8,11 +8,15 @@ from jaxcrab.formats.text import find_file
 MODEL_FILE, GMACS_FILE = "model.toml", "gmacs.dat"
 
 
+def data_folder() -> Path:
+    """A wheel carries the data inside the package; a checkout keeps it beside."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
 def bundled_models() -> dict[str, Path]:
     """The file of each bundled model and example, by name."""
-    package = Path(__file__).resolve().parent.parent
-    # A wheel carries the data inside the package; a checkout keeps it beside.
-    data = package / "data" if (package / "data").is_dir() else package.parent / "data"
+    data = data_folder()
     models = {
         path.parent.name: path
         for name in (MODEL_FILE, GMACS_FILE)

@@ -7,13 +7,13 @@ import pandas as pd
 
 from jaxcrab.formats.atomic import write_new_files
 from jaxcrab.formats.bundled import MODEL_FILE
+from jaxcrab.formats.composition_layouts import class_columns
 from jaxcrab.formats.csv_output import table_to_csv
 from jaxcrab.formats.seasonal_tables import (
     KNOT,
     PAR_ORDER_COLUMNS,
     ROW_TYPES,
     UNUSED,
-    class_columns,
 )
 from jaxcrab.formats.toml_document import MODEL_FORMAT_VERSION
 from jaxcrab.formats.toml_output import to_toml

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.formats.atomic import write_new_files
-from jaxcrab.formats.bundled import GMACS_FILE, MODEL_FILE, bundled_models
+from jaxcrab.formats.bundled import MODEL_FILE, bundled_models, data_folder
 from jaxcrab.formats.toml_document import read_document
 
 
@@ -13,15 +13,15 @@ def copy_bundled(name: str, folder: Path) -> Path:
 
     There ``extends`` finds the copy before the bundled original, so every table can be edited.
     """
-    bundled = bundled_models()
+    bundled = bundled_models() | {"records": data_folder() / "records" / "SOURCES.md"}
     if name not in bundled:
         raise InputError(expected_one_of(name, bundled), field="model")
-    if bundled[name].name == GMACS_FILE:
+    if bundled[name].suffix != ".toml":
         write_new_files(
             {folder / path.name: path.read_bytes() for path in bundled[name].parent.iterdir()},
             folder,
         )
-        return folder / GMACS_FILE
+        return folder / bundled[name].name
     copies: dict[Path, Path] = {}
     target = folder
     for layer in read_document(bundled[name]).layers:

@@ -12,7 +12,7 @@ from jaxcrab.formats.norton_model import read_norton
 from jaxcrab.formats.seasonal_tables import read_seasonal
 from jaxcrab.formats.tables import Row
 from jaxcrab.formats.text import TextFile
-from jaxcrab.formats.toml_document import read_document
+from jaxcrab.formats.toml_document import Document, read_document
 from jaxcrab.models.norton.specification import NortonSpecification
 from jaxcrab.models.seasonal.specification import SeasonalSpecification
 
@@ -24,6 +24,8 @@ class ModelFiles:
     specification: NortonSpecification | SeasonalSpecification
     files: tuple[TextFile, ...]
     tables: dict[str, list[Row]]  # as written, if the model has CSV tables
+    prior_sources: dict[str, Document]  # of each prior that is set by name
+    advice_files: tuple[TextFile, ...] = ()  # those that do not bear on the fit
 
 
 def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles:
@@ -33,7 +35,7 @@ def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles
         specification, files = read_folder(
             path, None if gmacs_version is None else parse_version(gmacs_version)
         )
-        return ModelFiles(specification, tuple(files), {})
+        return ModelFiles(specification, tuple(files), {}, {})
     if gmacs_version is not None:
         raise InputError("applies only to a GMACS folder", file=path, field="gmacs_version")
     if path.suffix.lower() in (".dat", ".ctl", ".prj"):
@@ -45,4 +47,6 @@ def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles
     if kind not in ("norton", "seasonal"):
         raise document.error(expected_one_of(str(kind), ("norton", "seasonal")), "model")
     read = read_seasonal(document, tables) if kind == "seasonal" else read_norton(document, tables)
-    return ModelFiles(read, tuple(tables.files), tables.read)
+    return ModelFiles(
+        read, tuple(tables.files), tables.read, dict.fromkeys(read.settings.priors, document)
+    )

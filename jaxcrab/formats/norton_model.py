@@ -1,9 +1,11 @@
 """From a ``model.toml`` and its tables to a Norton Sound model's specification."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 from jaxcrab.formats import norton_tables
+from jaxcrab.formats.composition_layouts import NORTON_OPTIONAL, as_long
 from jaxcrab.formats.model_tables import ModelTables
 from jaxcrab.formats.tables import Row
 from jaxcrab.formats.toml_document import Document
@@ -17,7 +19,11 @@ def read_norton(document: Document, tables: ModelTables) -> NortonSpecification:
     settings, notes = document.validate(NortonSettings), tables.notes
 
     def rows(table: str) -> list[Row]:
-        return tables.rows(table, norton_tables.COLUMNS[table])
+        columns, stated = norton_tables.COLUMNS[table], getattr(settings.data, table)
+        if table != "compositions":
+            return tables.rows(table, stated, columns)
+        reshape = partial(as_long, edges=settings.sizes.edges)
+        return tables.rows(table, stated, columns, NORTON_OPTIONAL, reshape)
 
     def select(found: list[RowT], wanted: Callable[[RowT], bool], what: str) -> list[RowT]:
         kept = [row for row in found if wanted(row)]

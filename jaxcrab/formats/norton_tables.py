@@ -1,11 +1,11 @@
 """Reading the Norton Sound model's five tables and checking them against its settings."""
 
-from bisect import bisect_right
 from collections.abc import Hashable
 from typing import TypeVar
 
 import numpy as np
 
+from jaxcrab.formats.composition_layouts import class_of_size
 from jaxcrab.formats.tables import Row
 from jaxcrab.models.norton.settings import NortonSettings
 from jaxcrab.models.norton.specification import (
@@ -24,7 +24,7 @@ COLUMNS = {
     "catch": CatchRow._fields,
     "surveys": SurveyRow._fields,
     "cpue": CpueRow._fields,
-    "compositions": ("data_set", "year", "sample_size", "shell", "size", "count"),
+    "compositions": ("data_set", "year", "sample_size"),
     "tags": ("years_at_liberty", "release_size", "recapture_size", "count"),
 }
 
@@ -167,4 +167,4 @@ def _cv(row: Row) -> float:
 
 def _size_class(row: Row, column: str, settings: NortonSettings) -> int:
     edges = settings.sizes.edges
-    return bisect_right(edges[:-1], row.number(column, edges[0])) - 1
+    return class_of_size(row.number(column, edges[0]), edges)

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxcrab.errors import InputError
+from jaxcrab.formats.cells import unguard_text
 from jaxcrab.formats.gmacs.par_file import NOT_CONVERGED, is_par_file, values_by_name
 from jaxcrab.formats.run_folder import TABLES
+from jaxcrab.formats.sheets import read_source
 from jaxcrab.formats.tables import read_table
-from jaxcrab.formats.text import TextFile, read_text
+from jaxcrab.formats.text import TextFile
 from jaxcrab.models.description import ParLayout
 
 
@@ -16,13 +18,14 @@ class ParameterFile(NamedTuple):
     file: TextFile
     values: dict[str, float]
     from_failed_fit: bool
+    run_folder: Path | None = None
 
 
 def read_parameters(
     path: Path, limits: Mapping[str, tuple[float, float]], par_layout: ParLayout | None
 ) -> ParameterFile:
     """One value, within its limits, for every parameter. A run folder stands for its table."""
-    file = read_text(path / TABLES / "parameters.csv" if path.is_dir() else path)
+    file = read_source(path / TABLES / "parameters.csv" if path.is_dir() else path)
     if is_par_file(file):
         if par_layout is None:
             raise InputError(
@@ -34,7 +37,7 @@ def read_parameters(
     rows = read_table(file, ("name", "estimate"), optional=("fit_converged",)).rows
     values: dict[str, float] = {}
     for row in rows:
-        name = row.cells["name"]
+        name = unguard_text(row.cells["name"])
         if name not in limits:
             raise row.error("name", f"expected a parameter of this model; found {name!r}")
         if name in values:
@@ -43,4 +46,4 @@ def read_parameters(
     if missing := [name for name in limits if name not in values]:
         raise InputError(f"expected a row for {missing[0]}", file=file.path, field="name")
     failed = any(row.cells.get("fit_converged", "").casefold() == "false" for row in rows)
-    return ParameterFile(file, values, failed)
+    return ParameterFile(file, values, failed, path if path.is_dir() else None)

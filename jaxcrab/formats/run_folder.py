@@ -20,7 +20,7 @@ from jaxcrab.errors import InputError, unknown_version
 from jaxcrab.formats.atomic import write_atomically
 from jaxcrab.formats.gmacs.par_file import PAR_FILE
 from jaxcrab.formats.text import read_text
-from jaxcrab.results import Result
+from jaxcrab.results import Result, to_json
 
 RUN_FORMAT_VERSION = 1
 
@@ -36,7 +36,7 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError("expected a folder; found a file", file=folder, field="out")
-        ours = {(folder / name).resolve() for name in _listed_files(folder)}
+        ours = {(folder / name).resolve() for name in (MANIFEST, *_listed_files(folder))}
         for path in inputs:
             if path.resolve() in ours:
                 raise InputError(
@@ -62,8 +62,8 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
         raise _unwritable(folder, error) from None
 
 
-def write_run(result: Result, folder: Path, rendered: dict[str, bytes] | None = None) -> Result:
-    """Write a result with its report and figures, replacing any earlier run in the folder."""
+def write_run(result: Result, folder: Path) -> Result:
+    """Write a result, replacing any earlier run in the folder."""
     from jaxcrab.formats.csv_output import table_to_csv, text_columns
 
     files = {SUMMARY: to_json(result.summary).encode()}
@@ -72,40 +72,58 @@ def write_run(result: Result, folder: Path, rendered: dict[str, bytes] | None = 
         with TemporaryDirectory() as scratch:
             result.posterior.to_netcdf(Path(scratch) / POSTERIOR, engine="h5netcdf")
             files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
-    files |= rendered or {}
     if result.gmacs_par is not None:
         files[PAR_FILE] = result.gmacs_par.encode()
-    hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
     manifest = {
         "format": "jaxcrab run",
         "format_version": RUN_FORMAT_VERSION,
         "record": result.record,
         "text_columns": {name: text_columns(table) for name, table in result.tables.items()},
     }
+    _replace_files(folder, manifest, {}, files)
+    return replace(result, folder=folder)
+
+
+def add_rendered(folder: Path, rendered: dict[str, bytes]) -> None:
+    """Replace a run's report and figures. Its results are not touched, and stay whole throughout."""
+    manifest = _read_manifest(folder)
+    results = {
+        name: digest
+        for name, digest in manifest["files"].items()
+        if name != REPORT and not name.startswith(FIGURES)
+    }
+    _replace_files(folder, manifest, results, rendered)
+
+
+def _replace_files(
+    folder: Path, manifest: dict[str, Any], kept: dict[str, str], files: dict[str, bytes]
+) -> None:
+    """``kept`` holds the hashes of the files that stay as they are."""
 
     def write_manifest(complete: bool, listed: dict[str, Any]) -> None:
-        content = to_json(manifest | {"complete": complete, "files": listed})
+        content = to_json(manifest | {"complete": complete, "files": kept | listed})
         write_atomically(folder / MANIFEST, content.encode())
 
     try:
-        stale = _listed_files(folder) - set(files)
-        write_manifest(False, dict.fromkeys([*files, *stale]))
+        stale = _listed_files(folder) - set(files) - set(kept)
+        write_manifest(bool(kept), dict.fromkeys([*files, *stale]))
         for name in stale:
             (folder / name).unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             (folder / FIGURES).rmdir()  # if that leaves it empty
         for name, content in files.items():
             write_atomically(folder / name, content)
-        write_manifest(True, hashes)
+        write_manifest(True, {name: hashlib.sha256(own).hexdigest() for name, own in files.items()})
     except OSError as error:
         raise _unwritable(folder, error) from None
-    return replace(result, folder=folder)
 
 
 def read_run(folder: Path) -> Result:
     """The result in a run folder, provided that it is whole and unchanged."""
     from jaxcrab.formats.csv_output import table_from_csv
 
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"expected a run folder, which holds a {MANIFEST}", file=folder)
     manifest = _read_manifest(folder)
     if not manifest.get("complete"):
         raise InputError("this run was cut short while being written; run it again", file=folder)
@@ -133,10 +151,6 @@ def read_run(folder: Path) -> Result:
     }
     par = content(PAR_FILE).decode() if PAR_FILE in manifest["files"] else None
     return Result(json.loads(content(SUMMARY)), manifest["record"], tables, posterior, folder, par)
-
-
-def to_json(content: Any) -> str:
-    return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:

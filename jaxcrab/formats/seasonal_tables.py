@@ -1,11 +1,14 @@
 """The tables of a seasonal model. Their columns are the fields of its rows."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 from typing import Any
 
+from jaxcrab.formats.cells import unguard_text
+from jaxcrab.formats.composition_layouts import SEASONAL_OPTIONAL, as_wide, class_columns
 from jaxcrab.formats.model_tables import ModelTables
-from jaxcrab.formats.tables import Row, unguard_text
+from jaxcrab.formats.tables import Row
 from jaxcrab.formats.toml_document import Document
 from jaxcrab.models.description import ParLayout
 from jaxcrab.models.seasonal import specification as rows
@@ -35,33 +38,33 @@ _CHOICES = {
 _ABOVE_ZERO = {("catch", "cv"), ("increments", "size"), ("increments", "increment")}
 
 
-def class_columns(classes: int) -> list[str]:
-    return [f"class_{number}" for number in range(1, classes + 1)]
-
-
 def read_seasonal(document: Document, tables: ModelTables) -> SeasonalSpecification:
     settings = document.validate(SeasonalSettings)
-    read: dict[str, Any] = {
-        table: _read_rows(tables, table, class_columns(settings.classes)) for table in ROW_TYPES
-    }
-    par_layout = _read_par_order(tables.rows("par_order", PAR_ORDER_COLUMNS), settings)
+    read: dict[str, Any] = {table: _read_rows(tables, table, settings) for table in ROW_TYPES}
+    par_order = tables.rows("par_order", settings.data.par_order, PAR_ORDER_COLUMNS)
     specification = SeasonalSpecification(
-        settings, **read, notes=tuple(tables.notes), par_layout=par_layout
+        settings, **read, notes=tuple(tables.notes), par_layout=_read_par_order(par_order, settings)
     )
     check_specification(specification, document.error)
     return specification
 
 
-def _read_rows(tables: ModelTables, table: str, bins: list[str]) -> list[Any]:
-    row_type, has_bins = ROW_TYPES[table], table == "compositions"
-    fields = row_type._fields[: -2 if has_bins else -1]
+def _read_rows(tables: ModelTables, table: str, settings: SeasonalSettings) -> list[Any]:
+    row_type, stated = ROW_TYPES[table], getattr(settings.data, table)
+
+    def cells(row: Row, fields: Sequence[str]) -> list[Any]:
+        return [_cell(row, table, field, row_type.__annotations__[field]) for field in fields]
+
+    if table != "compositions":
+        fields = row_type._fields[:-1]
+        return [
+            row_type(*cells(row, fields), row.place) for row in tables.rows(table, stated, fields)
+        ]
+    fields, bins = row_type._fields[:-2], class_columns(settings.classes)
+    reshape = partial(as_wide, edges=settings.structure.size_edges, keys=fields)
     return [
-        row_type(
-            *(_cell(row, table, field, row_type.__annotations__[field]) for field in fields),
-            *([_amounts(row, bins)] if has_bins else []),
-            row.place,
-        )
-        for row in tables.rows(table, [*fields, *bins * has_bins])
+        row_type(*cells(row, fields), _amounts(row, bins), row.place)
+        for row in tables.rows(table, stated, fields, SEASONAL_OPTIONAL, reshape)
     ]
 
 

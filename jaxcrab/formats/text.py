@@ -36,19 +36,32 @@ class TextFile:
         return [note] if self.code_page_assumed else []
 
 
-def read_text(path: Path) -> TextFile:
-    """Read UTF-8, UTF-16 or UTF-32; anything else is taken as Windows' western code page."""
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         if path.is_dir():
             raise InputError("expected a file; found a folder", file=path)
+        too_large = path.stat().st_size > limit
         with path.open("rb") as stream:
-            content = stream.read(MAX_FILE_BYTES + 1)
+            content = b"" if too_large else stream.read(limit + 1)  # a pipe states no size
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=path) from None
-    if len(content) > MAX_FILE_BYTES:
-        raise InputError(f"expected at most {MAX_FILE_BYTES // 10**6} MB", file=path)
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("expected text; found a workbook or archive. Save it as CSV", file=path)
+    if too_large or len(content) > limit:
+        raise InputError(f"expected at most {limit // 10**6} MB", file=path)
+    return content
+
+
+def read_text(path: Path) -> TextFile:
+    return decode(path, read_bytes(path, MAX_FILE_BYTES))
+
+
+def decode(path: Path, content: bytes) -> TextFile:
+    """Read UTF-8, UTF-16 or UTF-32; anything else is taken as Windows' western code page."""
+    if content.startswith(b"PK\x03\x04"):
+        raise InputError("expected text; found a workbook or archive", file=path)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("found an old or locked workbook. Save it as xlsx or CSV", file=path)
+    if content.startswith((b"\x1f\x8b", b"{\\rtf")):
+        raise InputError("expected plain text; found a compressed or rich-text file", file=path)
     text = _decode_unicode(content)
     code_page_assumed = text is None
     if text is None:

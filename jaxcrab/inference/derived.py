@@ -11,6 +11,8 @@ from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.interface import Model
+from jaxcrab.models.outlook import Census, Projectable
+from jaxcrab.models.pointwise import Itemised
 
 Quantities = dict[str, np.ndarray]
 
@@ -19,8 +21,13 @@ def _derive(model: Model, values: Values) -> tuple[Any, Any]:
     return model.reference_points(values), model.trajectory(values)
 
 
-def _detail(model: Model, values: Values) -> tuple[Any, Any]:
-    return model.components(values), model.fitted(values)
+def _detail(model: Model, values: Values) -> dict[str, Any]:
+    return {
+        "components": model.components(values),
+        "fitted": model.fitted(values),
+        "scores": model.pointwise(values).score if isinstance(model, Itemised) else (),
+        "census": tuple(model.census(values)) if isinstance(model, Projectable) else (),
+    }
 
 
 DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, quick=True)
@@ -45,8 +52,16 @@ def detail(
     model: Model, values: Float[np.ndarray, " parameter"]
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame]]:
     """The objective's components, and the tables of fitted values."""
-    components, fitted = jax.device_get(_DETAIL.bind(model)(values))
-    return {name: float(value) for name, value in components.items()}, model.tabulate(fitted)
+    found = jax.device_get(_DETAIL.bind(model)(values))
+    tables = model.tabulate(found["fitted"])
+    if isinstance(model, Itemised):
+        rows = model.pointwise_rows().assign(value=found["scores"])
+        tables["likelihood"] = rows[rows["weight"] > 0].reset_index(drop=True)
+    return {name: float(value) for name, value in found["components"].items()}, tables
+
+
+def census_at(model: Model, values: Float[np.ndarray, " parameter"]) -> Census:
+    return Census(*jax.device_get(_DETAIL.bind(model)(values)["census"]))
 
 
 def compile_reporting(model: Model) -> None:

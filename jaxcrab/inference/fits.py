@@ -26,16 +26,16 @@ class Refit(NamedTuple):
     standard_errors: dict[str, np.ndarray]  # as an estimate's, if asked for and it converged
 
 
-def fit_model(model: Model, runner: Runner) -> Estimate:
-    """Fit a model from its starting values, on this machine."""
+def fit_model(model: Model, runner: Runner, saved: np.ndarray | None = None) -> Estimate:
+    """Fit a model on this machine, from its starting values or from a ``saved`` fit's."""
     parameters = model.parameters
-    start, free = np.asarray(parameters.start), np.flatnonzero(parameters.estimated)
+    start = np.asarray(parameters.start if saved is None else saved)
+    free = np.flatnonzero(parameters.estimated)
     if not len(free):
         raise InputError("expected a parameter to estimate; every one is fixed. Use evaluate")
-    run = Run(model, start, model.description.starts_are_estimates)
-    (outcome,) = replace(runner, client=None).map(partial(_fit_batch, free, None), [(run, False)])
-    if isinstance(outcome, BaseException):
-        raise outcome
+    run = Run(model, start, saved is not None or model.description.starts_are_estimates)
+    task = partial(_fit_batch, free, None)
+    (outcome,) = replace(runner, client=None).map_whole(task, [(run, False)])
     optimum = _refit_of(run, outcome).optimum
     if not np.isfinite(optimum.objective):
         broken = [name for name, value in detail(model, start)[0].items() if not np.isfinite(value)]

@@ -1,103 +1,101 @@
-"""The posterior in ArviZ's layout, and whether its chains can be trusted."""
+"""Sampling until the chains can be trusted, and the draws in ArviZ's layout."""
 
-import warnings
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from jaxcrab.compute.runner import Runner
-from jaxcrab.inference.coordinates import Coordinates
+from jaxcrab.errors import InputError
+from jaxcrab.formats.journal import Arrays
+from jaxcrab.inference.chains import LEG, Chains, join_records
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.nuts import run_chains
+from jaxcrab.inference.verdict import (
+    MAX_DIVERGENT_SHARE,
+    MAX_RHAT,
+    MIN_ESS_BULK,
+    Verdict,
+    improper_directions,
+    judge,
+    mixing,
+    worst_of,
+)
 from jaxcrab.options import SampleOptions
 
-MAX_RHAT, MIN_ESS_BULK, MAX_DIVERGENT_SHARE = 1.01, 400, 0.0025
+# Draws of a chain at which sampling may stop, where their number is not given.
+_STOPS = (1000, 1500, 2000, 2750, 3500, 4500, 6000, 8000, 10_000)
+_HOPELESS = 3  # times the last stop, by the ESS so far
+_RESTARTS, _SHORTER = 3, 0.6  # with steps this much shorter, after too many divergences
 
 
-@dataclass(frozen=True)
-class Posterior:
-    """Draws of parameters and derived quantities, and each parameter's diagnostics."""
-
-    draws: xr.Dataset
+class Posterior(NamedTuple):
+    values: Float[np.ndarray, "chain draw parameter"]
+    draws: xr.Dataset  # of parameters, reference points and series
     statistics: xr.Dataset
-    diagnostics: pd.DataFrame
-
-    @property
-    def count(self) -> int:
-        return self.statistics["diverging"].size
-
-    @property
-    def divergences(self) -> int:
-        return int(self.statistics["diverging"].sum())
-
-    @property
-    def failures(self) -> tuple[str, ...]:
-        # A chain that never moved has no diagnostics, which counts as the worst.
-        rhat = self.diagnostics["rhat"].fillna(np.inf)
-        ess = self.diagnostics["ess_bulk"].fillna(0)
-        failures = []
-        if rhat.max() > MAX_RHAT:
-            failures.append(
-                f"R-hat is {rhat.max():.3f} for {rhat.idxmax()}, above {MAX_RHAT}. "
-                "Raise --warmup and --draws."
-            )
-        if ess.min() < MIN_ESS_BULK:
-            failures.append(
-                f"bulk ESS is {ess.min():.0f} for {ess.idxmin()}, below {MIN_ESS_BULK}. "
-                "Raise --draws."
-            )
-        if self.divergences >= MAX_DIVERGENT_SHARE * self.count:
-            failures.append(
-                f"{self.divergences} of {self.count} draws diverged, not under "
-                f"{MAX_DIVERGENT_SHARE:.2%}. Raise --target-acceptance."
-            )
-        return tuple(f"The sampler did not converge: {failure}" for failure in failures)
+    verdict: Verdict
 
 
 def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner) -> Posterior:
-    model, parameters = estimate.model, estimate.model.parameters
-    around = Coordinates.around(parameters, estimate.values, estimate.gradient, estimate.hessian)
-    with runner.showing("Posterior", options.chains * (options.warmup + options.draws)) as shown:
-        chains = run_chains(model, around, options, shown)
-    shape, axes = chains.values.shape[:2], ("chain", "draw")
+    for names in improper_directions(estimate):
+        raise InputError(
+            f"the posterior is improper: nothing limits {', '.join(names)}. "
+            "Expected a prior or bounds on one of these"
+        )
+    with runner.showing("Warm-up", options.chains * options.warmup) as shown:
+        chains = Chains(estimate, options)
+        chains.warm_up(shown)
+    with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
+        record = _draw(chains, estimate, shown)
+    model, values = estimate.model, record.pop("values")
+    shape, axes = values.shape[:2], ("chain", "draw")
     indices = {axis: np.arange(length) for axis, length in zip(axes, shape, strict=True)}
-    points, series = derive(model, np.concatenate(chains.values))
+    with runner.showing("Advice by draw", None):
+        points, series = derive(model, np.concatenate(values))
+        free = values[..., estimate.free]
+        verdict = judge(estimate, free, record["diverging"], chains.plateaus.parameters)
     draws = xr.Dataset(
         {
-            "parameters": ((*axes, "parameter"), chains.values[..., parameters.estimated]),
+            "parameters": ((*axes, "parameter"), free),
             # NetCDF keeps the slash for groups, and a fleet's name may have one.
             **{
                 name.replace("/", "_"): (axes, rows.reshape(shape)) for name, rows in points.items()
             },
         },
-        coords=indices | {"parameter": np.array(parameters.names)[parameters.estimated]},
+        coords=indices | {"parameter": np.array(model.parameters.names)[estimate.free]},
     )
     for name, years in model.years().items():
         # Series of different lengths cannot share an axis.
         axis = "year" if years == model.years()["mmb"] else f"{name}_year"
         draws = draws.assign_coords({axis: np.array(years)})
         draws[name] = (*axes, axis), series[name].reshape(*shape, -1)
-    statistics = xr.Dataset(
-        {name: (axes, rows) for name, rows in chains.statistics.items()}, indices
-    )
-    return Posterior(draws, statistics, _diagnose(draws[["parameters"]]))
+    statistics = xr.Dataset({name: (axes, rows) for name, rows in record.items()}, indices)
+    return Posterior(values, draws, statistics, verdict)
 
 
-def _diagnose(draws: xr.Dataset) -> pd.DataFrame:
-    """Rank-normalised split R-hat and effective sample sizes, indexed by parameter."""
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor on import, and stuck chains divide by zero.
-        warnings.simplefilter("ignore")
-        import arviz
+def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> Arrays:
+    """Draws that were made with steps too long are thrown away, never mixed with later ones."""
+    options = chains.options
+    stops = [options.draws] if options.draws else list(_STOPS)
+    restarts = 0 if options.target_acceptance else _RESTARTS
+    legs: list[Arrays] = []
+    while True:
+        made = sum(leg["lp"].shape[1] for leg in legs)
+        stop = next(own for own in stops if own > made)
+        legs.append(chains.advance(min(LEG, stop - made), runner))
+        divergences = sum(leg["diverging"].sum() for leg in legs)
+        if restarts and divergences >= MAX_DIVERGENT_SHARE * options.chains * stop:
+            chains.step_size, restarts, legs = _SHORTER * chains.step_size, restarts - 1, []
+        elif made + LEG >= stop:
+            legs = [join_records(legs)]
+            if stop == stops[-1] or _is_settled(legs[0]["values"][..., estimate.free]):
+                return legs[0]
 
-        columns = {
-            "rhat": arviz.rhat(draws),
-            "ess_bulk": arviz.ess(draws, method="bulk"),
-            "ess_tail": arviz.ess(draws, method="tail"),
-        }
-    return pd.DataFrame(
-        {name: column["parameters"].to_series() for name, column in columns.items()}
-    )
+
+def _is_settled(draws: Float[np.ndarray, "chain draw free"]) -> bool:
+    """Whether the chains have converged, or plainly will not."""
+    rhat, ess = worst_of(mixing(draws))
+    if ess.min() * _HOPELESS * _STOPS[-1] < MIN_ESS_BULK * draws.shape[1]:
+        return True
+    return bool(rhat.max() <= MAX_RHAT and ess.min() >= MIN_ESS_BULK)

@@ -1,8 +1,9 @@
 """What a model says about itself beyond its equations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from jaxcrab.models.settings import HarvestStrategy, Published
+from jaxcrab.models.advice_settings import HarvestStrategy, Projection
+from jaxcrab.models.settings import ControlRule, Published
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,10 @@ class Description:
         tier: The Council's tier of the reference points.
         notes: Anything the user should know about how the inputs were used.
         inputs: The SHA-256 hash of each input file, by path.
-        harvest_strategy: The state's rule. It needs the reference points
-            ``current_legal_biomass`` and ``abc_retained``.
+        advice_inputs: The paths of those that bear on the advice but not on the fit.
+        harvest_strategy: The state's rule, for a model that can be projected.
+        projection: How it is projected, unless options say otherwise.
+        control_rule: Its ``alpha`` and ``beta``, for drawing it.
         published: Results to show beside the model's own.
         starts_are_estimates: The starting values are an earlier fit's, so a fit stays near them.
         gmacs_version: The version whose advice ``Model.as_gmacs`` leads to.
@@ -60,6 +63,9 @@ class Description:
     par_layout: ParLayout | None = None
     spr_target: float | None = None
     jitter_rule: str = "midrange"
+    projection: Projection = field(default_factory=Projection)
+    control_rule: ControlRule | None = None
+    advice_inputs: tuple[str, ...] = ()
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

@@ -1,18 +1,21 @@
 """Laying a model's parameter settings out along one vector."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 
 import numpy as np
 
 from jaxcrab.core.parameters import Block, Parameter, Prior
+from jaxcrab.models import settings
 from jaxcrab.models.settings import ParameterSetting
 
 
 class Layout:
     """A growing parameter table, with the first year whose data bear on each row."""
 
-    def __init__(self) -> None:
+    def __init__(self, priors: Mapping[str, settings.Prior]) -> None:
+        """``priors``, by name, take the place of the parameters' own."""
+        self.priors = priors
         self.rows: list[Parameter] = []
         self.informed_from: list[float] = []
         self.par_names: dict[int, str] = {}  # by position in a gmacs.par
@@ -44,7 +47,7 @@ class Layout:
         start = setting.start[element if len(setting.start) > 1 else 0]
         lower, upper = setting.extremes() if setting.estimate else (-inf, inf)
         prior = None
-        if stated := setting.prior:
+        if stated := self.priors.get(name, setting.prior):
             first, second = stated.numbers or (0.0, 0.0)
             prior = Prior(stated.form, first, second, stated.of_exponential)
         self.rows.append(Parameter(name, start, lower, upper, setting.estimate, prior))

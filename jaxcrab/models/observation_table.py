@@ -8,7 +8,7 @@ import pandas as pd
 
 DataT = TypeVar("DataT", bound=Any)
 
-INDEX, COMPOSITION = "index", "composition"
+CATCH, INDEX, COMPOSITION, TAGS = "catch", "index", "composition", "tags"
 _CHANGEABLE = {INDEX: ("observed", "cv", "weight"), COMPOSITION: ("sample_size", "weight")}
 
 
@@ -30,3 +30,9 @@ def with_rows(kind: str, modules: tuple[DataT, ...], table: pd.DataFrame) -> tup
         }
         changed.append(replace(data, **kept))
     return tuple(changed)
+
+
+def weighted_by_sample_size(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each stated sample size taken into its row's weight."""
+    size = table["sample_size"].fillna(1) if "sample_size" in table else 1
+    return table.assign(weight=table["weight"] * size)

@@ -39,9 +39,35 @@ def require_increasing(values: list[float] | list[int], *key: str | int) -> None
         raise SettingError(f"expected increasing values; found {values}", *key)
 
 
+def _in_order(span: list[int]) -> list[int]:
+    if span[0] > span[1]:
+        raise SettingError(f"expected the first year, then the last; found {span}")
+    return span
+
+
+Span = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(_in_order)]
+
+
 def as_list(value: Any) -> Any:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list) else [value]
+
+
+class TableFile(Settings):
+    """A table, relative to the file that names it. A bare path stands for ``file``."""
+
+    file: str
+    sheet: str | None = None
+    columns: dict[str, str] = {}  # the heading of each column that has another name
+    fill: dict[str, str | float] = {}  # one value for every row, in place of a column
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_path(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
+TableFiles = Annotated[list[TableFile], BeforeValidator(as_list), Field(min_length=1)]
 
 
 _PRIOR_KEYS = {
@@ -83,6 +109,9 @@ class Prior(Settings):
     def numbers(self) -> list[float]:
         return [getattr(self, key) for key in _PRIOR_KEYS[self.form]]
 
+    def allows(self, value: float) -> bool:
+        return value > 0 or self.of_exponential or self.form not in ("lognormal", "gamma")
+
 
 class ParameterSetting(Settings):
     """One parameter or a vector of them: fixed, or estimated between bounds."""
@@ -114,8 +143,7 @@ class ParameterSetting(Settings):
                     f"expected a value from {self.lower:g} to {self.upper:g}; found {start:g}",
                     "start",
                 )
-        positive = self.prior and self.prior.form in ("lognormal", "gamma")
-        if self.prior and positive and not self.prior.of_exponential and min(self.start) <= 0:
+        if self.prior and not self.prior.allows(min(self.start)):
             raise SettingError(f"expected a value above 0 under a {self.prior.form} prior", "start")
         return self
 
@@ -174,23 +202,6 @@ class ControlRule(Settings):
     def _alpha_below_beta(self) -> Self:
         if self.alpha > self.beta:
             raise SettingError(f"expected at most beta ({self.beta:g})", "alpha")
-        return self
-
-
-class HarvestStrategy(Settings):
-    """A state's stepped harvest rate on legal biomass, and how the harvest is shared out."""
-
-    thresholds: list[NonNegative] = Field(min_length=1)
-    rates: list[Share]
-    shares: dict[str, Share] = {}
-
-    @model_validator(mode="after")
-    def _one_rate_a_threshold(self) -> Self:
-        require_increasing(self.thresholds, "thresholds")
-        if len(self.rates) != len(self.thresholds):
-            raise SettingError(
-                f"expected {len(self.thresholds)} rates, one for each threshold", "rates"
-            )
         return self
 
 

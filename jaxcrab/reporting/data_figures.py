@@ -1,6 +1,4 @@
-"""Figures of the data and the fits to them."""
-
-import math
+"""Figures of the data and the fits to them, apart from compositions."""
 
 import numpy as np
 import pandas as pd
@@ -9,93 +7,116 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
+from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
+
+_KINDS = {"catch": "Catch", "index": "Index", "composition": "Size composition"}
+
+
+def coverage(result: Result) -> Figure:
+    tables = {"catch": "catch", "index": "indices", "composition": "samples"}
+    rows = [
+        (kind, name, own["year"])
+        for kind, table in tables.items()
+        if table in result.tables
+        for name, own in result.tables[table]
+        .query("observed > 0" if kind == "catch" else "year > 0")
+        .groupby("data_set", sort=False)
+    ]
+    figure, (axes,) = style.panels(1, 1, 0.7 + 0.2 * len(rows))
+    for place, (kind, _, years) in enumerate(rows):
+        look = style.series_look(list(_KINDS).index(kind), ls="", label=_KINDS[kind])
+        axes.plot(years, np.full(len(years), place), **look)
+    axes.set_yticks(range(len(rows)), [readable(name) for _, name, _ in rows])
+    axes.set(xlabel="Year", ylim=(len(rows) - 0.5, -0.5))
+    style.legend_above(figure)
+    return figure
+
+
+def unit_of(result: Result, rows: pd.DataFrame, noun: str) -> str:
+    """Each series keeps the unit of its file, which for an index need not be the model's."""
+    named = {"biomass": result.record["weight_unit"], "numbers": result.record["number_unit"]}
+    units = [named.get(unit, unit) if noun == "Catch" else unit for unit in rows["unit"].unique()]
+    return "Index (relative)" if units == ["index"] else f"{noun} ({' or '.join(units)})"
 
 
 def catch(result: Result) -> Figure:
-    fleets = result.tables["catch"].groupby("data_set", sort=False)
-    figure, panels = style.panels(len(fleets), 2, 1.9)
-    for axes, (name, table) in zip(panels, fleets, strict=True):
-        axes.bar(table["year"], table["observed"], color=style.BLUE, label="Observed")
-        if "predicted" in table:
-            axes.plot(table["year"], table["predicted"], ".", color=style.VERMILION, label="Fitted")
-        axes.set(
-            title=style.readable(name), xlabel="Year", ylabel=" or ".join(table["unit"].unique())
-        )
-    if "predicted" in result.tables["catch"]:
-        style.legend_above(figure, panels[0])
+    figure, panels = style.facets(result.tables["catch"], "data_set", 2, 1.9, sharex=True)
+    for axes, rows in panels:
+        by_year = rows.groupby("year").sum(numeric_only=True)
+        axes.bar(by_year.index, by_year["observed"], color=style.PALE, label="Observed")
+        if "predicted" in rows:
+            axes.plot(by_year.index, by_year["predicted"], ".", color=style.BLUE, label="Fitted")
+        axes.set(ylabel=unit_of(result, rows, "Catch"))
+    figure.supxlabel("Year")
+    style.legend_above(figure)
+    return figure
+
+
+def observed_and_fitted(
+    axes: Axes, year: pd.Series, observed: pd.Series, limits: list[pd.Series], fitted: pd.Series
+) -> None:
+    errors = [(observed - limits[0]).clip(lower=0), (limits[1] - observed).clip(lower=0)]
+    axes.errorbar(
+        year,
+        observed,
+        errors,
+        fmt="o",
+        ms=3,
+        color=style.GREY,
+        elinewidth=0.7,
+        label="Observed, 95%",
+    )
+    axes.plot(year, fitted, ".-", color=style.BLUE, zorder=3, label="Fitted")
+
+
+def indices(result: Result) -> Figure:
+    figure, panels = style.facets(result.tables["indices"], "data_set", 2, 2.4)
+    for axes, rows in panels:
+        observed, spread = rows["observed"], np.exp(1.96 * rows["log_sd"])
+        limits = [observed / spread, observed * spread]
+        observed_and_fitted(axes, rows["year"], observed, limits, rows["predicted"])
+        # One very wide interval must not flatten the rest.
+        top = min(limits[1].max(), 2.5 * max(observed.max(), rows["predicted"].max()))
+        axes.set(ylabel=unit_of(result, rows, "Index"), ylim=(0, 1.05 * top))
+    figure.supxlabel("Year")
+    style.legend_above(figure)
     return figure
 
 
 def increments(result: Result) -> Figure:
-    sexes = result.tables["increments"].sort_values("size").groupby("sex")
-    figure, panels = style.panels(len(sexes), 2, 2.6)
-    for axes, (sex, table) in zip(panels, sexes, strict=True):
-        axes.plot(table["size"], table["observed"], ".", color=style.GREY, label="Observed")
-        axes.plot(table["size"], table["predicted"], color=style.BLUE, label="Fitted")
-        axes.set(title=str(sex), xlabel=style.SIZE_LABEL, ylabel="Molt increment (mm)")
-    style.legend_above(figure, panels[0])
-    return figure
-
-
-def indices(result: Result) -> Figure:
-    series = result.tables["indices"].groupby("data_set", sort=False)
-    figure, panels = style.panels(len(series), 2, 2.5)
-    for axes, (name, table) in zip(panels, series, strict=True):
-        year, observed, spread = table["year"], table["observed"], np.exp(1.96 * table["log_sd"])
-        errors = [observed - observed / spread, observed * spread - observed]
-        axes.errorbar(
-            year, observed, errors, fmt="o", color=style.GREY, elinewidth=0.7, label="Observed, 95%"
-        )
-        axes.plot(year, table["predicted"], ".-", color=style.BLUE, zorder=3, label="Fitted")
-        axes.set(
-            title=style.readable(name), xlabel="Year", ylabel=table["unit"].iloc[0], ylim=(0, None)
-        )
-    style.legend_above(figure, panels[0])
-    return figure
-
-
-def _proportions(axes: Axes, table: pd.DataFrame, index: int, label: str) -> None:
-    look = style.series_look(index)
-    axes.plot(table["size"], table["observed"], ls="", ms=3, label=f"{label}, observed", **look)
-    axes.plot(
-        table["size"], table["predicted"], lw=1, color=look["color"], label=f"{label}, fitted"
-    )
-
-
-def _finish_proportions(figure: Figure, panels: list[Axes], size_label: str) -> None:
-    for axes in panels:
-        axes.tick_params(labelsize=8)
-    panels[0].xaxis.set_major_locator(MaxNLocator(3))
-    panels[0].yaxis.set_major_locator(MaxNLocator(3))
-    figure.supxlabel(size_label)
-    figure.supylabel("Proportion")
-
-
-def compositions(result: Result, data_set: str) -> Figure:
-    years = result.tables["compositions"].query("data_set == @data_set").groupby("year")
-    columns = math.ceil(len(years) / math.ceil(len(years) / 7))  # full rows of at most 7
-    figure, panels = style.panels(len(years), columns, 1.25, sharex=True, sharey=True)
-    for axes, (year, sample) in zip(panels, years, strict=True):
-        for index, (group, table) in enumerate(sample.groupby("group", sort=False)):
-            _proportions(axes, table, index, str(group))
-        axes.set_title(str(year), y=1, pad=2)
-    _finish_proportions(figure, panels, style.SIZE_LABEL)
-    style.legend_above(figure, panels[0])
+    figure, panels = style.facets(result.tables["increments"].sort_values("size"), "sex", 2, 2.6)
+    for axes, rows in panels:
+        axes.plot(rows["size"], rows["observed"], ".", color=style.GREY, label="Observed")
+        axes.plot(rows["size"], rows["predicted"], color=style.BLUE, label="Fitted")
+    style.label_all(figure, "Carapace size before the molt (mm)", "Molt increment (mm)")
+    style.legend_above(figure)
     return figure
 
 
 def tags(result: Result) -> Figure:
     table = result.tables["tags"]
     liberties, releases = (sorted(set(table[key])) for key in ("years_at_liberty", "release_size"))
-    figure, panels = style.panels(
-        len(liberties) * len(releases), len(releases), 1.35, sharex=True, sharey=True
-    )
     grid = [(years, release) for years in liberties for release in releases]
+    figure, panels = style.panels(len(grid), len(releases), 1.35, sharex=True, sharey=True)
     for axes, (years, release) in zip(panels, grid, strict=True):
-        sample = table[(table["years_at_liberty"] == years) & (table["release_size"] == release)]
-        _proportions(axes, sample, 0, "recaptures")
-        axes.set_title(f"{release:g} mm, {years} yr", y=1, pad=2, fontsize=8)
-    _finish_proportions(figure, panels, "Carapace size at recapture (mm)")
-    style.legend_above(figure, panels[0])
+        rows = table[(table["years_at_liberty"] == years) & (table["release_size"] == release)]
+        axes.plot(rows["size"], rows["observed"], "o", ms=3, color=style.GREY, label="Observed")
+        axes.plot(rows["size"], rows["predicted"], lw=1, color=style.BLUE, label="Fitted")
+        crab = f"n = {rows['sample_size'].max():g}" if len(rows) else "none"
+        axes.set_title(f"{release:g} mm, {years} yr\n{crab}", fontsize=8)
+        axes.tick_params(labelsize=8)
+    panels[0].xaxis.set_major_locator(MaxNLocator(3))
+    style.label_all(figure, "Carapace size at recapture (mm)", "Proportion")
+    style.legend_above(figure)
+    return figure
+
+
+def likelihood(result: Result) -> Figure:
+    table = result.tables["likelihood"].dropna(subset="year")
+    table = table.assign(name=table["kind"].map(_KINDS) + ": " + table["data_set"])
+    figure, panels = style.facets(table[table["kind"] != "catch"], "name", 3, 1.6, sharex=True)
+    for axes, rows in panels:
+        axes.plot(rows["year"], rows["value"], "o", ms=3, color=style.BLUE)
+    style.label_all(figure, "Year", "Negative log likelihood")
     return figure

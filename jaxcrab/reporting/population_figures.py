@@ -1,4 +1,4 @@
-"""Figures of the estimated stock and its advice."""
+"""Figures of the estimated stock and the fishing on it."""
 
 from typing import Any
 
@@ -7,82 +7,129 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxcrab.reporting import style
-from jaxcrab.results import Result, stage_summaries
-
-_PROCESS_UNITS = {"natural_mortality": "Per year"}
+from jaxcrab.results import Result, point_summary
 
 
 def _series(axes: Axes, result: Result, name: str, factor: float) -> None:
     table = result.tables["trajectory"].query("series == @name")
-    low, high = table["lower_95"] * factor, table["upper_95"] * factor
     axes.plot(table["year"], table["estimate"] * factor, color=style.BLUE, label="Estimate")
-    axes.fill_between(
-        table["year"], low, high, color=style.BLUE, alpha=0.2, linewidth=0, label="95% interval"
-    )
+    if "lower_95" in table:
+        style.band(
+            axes,
+            table["year"],
+            table["lower_95"] * factor,
+            table["upper_95"] * factor,
+            label="95% interval",
+        )
+    highest = table["estimate"].max()
     if "posterior_trajectory" in result.tables:
         table = result.tables["posterior_trajectory"].query("series == @name")
         line: dict[str, Any] = {"color": style.VERMILION, "linewidth": 1}
         axes.plot(table["year"], table["median"] * factor, label="Posterior median", **line)
         axes.plot(table["year"], table["q025"] * factor, ":", label="Posterior 95%", **line)
         axes.plot(table["year"], table["q975"] * factor, ":", **line)
-    axes.set(xlabel="Year", ylim=(0, None))
+    axes.set(xlabel="Year", ylim=(0, min(axes.get_ylim()[1], 2.5 * highest * factor)))
 
 
 def mmb(result: Result) -> Figure:
     figure, (axes,) = style.panels(1, 1, 3.4)
     unit, factor = style.weight_axis(result)
     _series(axes, result, "mmb", factor)
-    points = result.tables["reference_points"].set_index("quantity")["estimate"]
-    for name, label, dashes in (("bmsy", "Bmsy", "--"), ("msst", "MSST", "-.")):
-        axes.axhline(points[name] * factor, color=style.GREY, ls=dashes, lw=1, label=label)
+    style.status_rules(axes, (point_summary(result)["bmsy"] or np.nan) * factor)
     axes.set_ylabel(f"Mature male biomass ({unit})")
-    axes.legend(ncols=3)
+    style.legend_above(figure)
     return figure
 
 
 def recruitment(result: Result) -> Figure:
     figure, (axes,) = style.panels(1, 1, 2.8)
-    _series(axes, result, "recruitment", 1)
-    axes.set_ylabel(f"Recruits ({result.record['number_unit']})")
-    style.legend_above(figure, axes)
+    unit, factor = style.number_axis(result)
+    _series(axes, result, "recruitment", factor)
+    axes.set_ylabel(f"Recruits ({unit})")
+    style.legend_above(figure)
     return figure
 
 
-def curves(result: Result) -> Figure:
-    """Selectivity, retention and the other processes by size."""
-    processes = result.tables["curves"].groupby("process", sort=False)
-    figure, panels = style.panels(len(processes), 2, 2.6)
-    for axes, (process, table) in zip(panels, processes, strict=True):
-        for index, (name, curve) in enumerate(table.groupby("curve", sort=False)):
-            look = style.series_look(index)
-            axes.plot(
-                curve["size"], curve["value"], linewidth=1, label=style.readable(name), **look
-            )
-        axes.set(
-            title=style.readable(process).capitalize(),
-            xlabel=style.SIZE_LABEL,
-            ylabel=_PROCESS_UNITS.get(str(process), "Probability"),
-            ylim=(-0.02, 1.05 * max(table["value"].max(), 1)),
+def numbers(result: Result) -> Figure:
+    table, (unit, factor) = result.tables["numbers"], style.number_axis(result)
+    totals = table.groupby("group")["abundance"].transform("sum")
+    figure, panels = style.facets(
+        table[totals > 1e-9 * totals.max()], "group", 2, 2.4, sharex=True, sharey=True
+    )
+    for axes, rows in panels:
+        matrix = rows.pivot(index="size", columns="year", values="abundance") * factor
+        # On a square-root scale, large crab stay visible beside a pulse of recruits.
+        mesh = axes.pcolormesh(
+            matrix.columns, matrix.index, matrix, cmap="viridis", norm=style.root_scale()
         )
-        axes.legend(fontsize=8)
+        figure.colorbar(mesh, label=unit.capitalize())
+    style.label_all(figure, "Year", style.SIZE_LABEL)
     return figure
 
 
-def ofl_density(result: Result) -> Figure:
-    assert result.posterior is not None
-    figure, (axes,) = style.panels(1, 1, 2.8)
-    unit, factor = style.weight_axis(result)
-    draws = result.posterior["posterior"]["ofl"].to_numpy().ravel() * factor
-    axes.hist(draws[np.isfinite(draws)], bins=60, density=True, color=style.BLUE, alpha=0.45)
-    points = result.tables["reference_points"].set_index("quantity")["estimate"]
-    sampled = stage_summaries(result)["sample"]
-    for value, label, colour, dashes in (
-        (points["ofl"], "OFL at the estimate", "black", "-"),
-        (sampled["abc_pstar"], f"ABC at P* = {sampled['pstar']:g}", style.VERMILION, "--"),
-        (points["abc"], "ABC by buffer", style.GREEN, "-."),
-    ):
-        if value is not None:
-            axes.axvline(value * factor, color=colour, linestyle=dashes, label=label)
-    axes.set(xlabel=f"Overfishing limit ({unit})", ylabel=f"Posterior density (per {unit})")
-    axes.legend()
+def fishing(result: Result) -> Figure:
+    table = (
+        result.tables["fishing"]
+        .groupby(["fleet", "sex", "year"], sort=False)["capture_rate"]
+        .sum()
+        .reset_index()
+    )
+    figure, panels = style.facets(table, "fleet", 2, 2.0, sharex=True)
+    for axes, rows in panels:
+        for own, look in style.series(rows, "sex"):
+            own = style.with_gaps(own)
+            axes.plot(own["year"], own["capture_rate"], lw=1, ms=3, **look)
+        axes.set_ylim(0, None)
+    style.label_all(figure, "Year", "Fully selected F (per year)")
+    style.legend_above(figure)
+    return figure
+
+
+def control_rule(result: Result) -> Figure:
+    point, (unit, factor) = point_summary(result), style.weight_axis(result)
+    directed = result.tables["fishing"].query("adjustable and sex == 'male'")
+    years = (
+        result.tables["trajectory"]
+        .query("series == 'mmb' and year < @point['advice_year']")
+        .set_index("year")
+    )
+    biomass = years["estimate"] * factor
+    f = directed.groupby("year")["capture_rate"].sum().reindex(years.index, fill_value=0)
+    figure, (axes,) = style.panels(1, 1, 4.2)
+    axes.plot(biomass, f, color=style.PALE, lw=0.8, zorder=1)
+    dots = axes.scatter(biomass, f, 22, years.index, cmap="viridis", zorder=2, clip_on=False)
+    figure.colorbar(dots, label="Year", format="%d", aspect=30)
+    for year in years.index[[0, -1]]:
+        axes.annotate(
+            str(year), (biomass[year], f[year]), (4, 4), textcoords="offset points", size=8
+        )
+    known = {
+        key: np.nan if point[key] is None else point[key]
+        for key in ("bmsy", "f_msy", "current_mmb", "f_ofl")
+    }
+    bmsy, rule = known["bmsy"] * factor, result.tables["control_rule"]
+    right = 1.05 * np.nanmax([biomass.max(), 1.2 * bmsy])
+    axes.plot(
+        [*rule["b_over_bmsy"] * bmsy, right],
+        [*rule["f_ofl"], known["f_msy"]],
+        color="black",
+        label="Control rule",
+    )
+    axes.plot(
+        known["current_mmb"] * factor,
+        known["f_ofl"],
+        "*",
+        ms=13,
+        color=style.VERMILION,
+        label=f"F_OFL in {point['advice_year']}",
+    )
+    for share, dashes, label in ((1, "--", "Bmsy"), (0.5, "-.", "MSST")):
+        axes.axvline(share * bmsy, color=style.GREY, ls=dashes, lw=0.9, label=label)
+    axes.set(
+        xlabel=f"Mature male biomass ({unit})",
+        ylabel="Directed F (per year)",
+        xlim=(0, right),
+        ylim=(0, None),
+    )
+    style.legend_above(figure, axes)
     return figure

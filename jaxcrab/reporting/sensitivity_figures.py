@@ -4,23 +4,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHED
+from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHED, readable
 from jaxcrab.results import Result
 
 _LEAST_RISE = 0.05  # a component that moves less is not drawn
 _RISE_95 = 1.92
 
 
-def _axis(result: Result, name: str) -> tuple[str, float]:
-    """A quantity's label with its unit, and its factor from the model's."""
-    unit, factor = style.weight_axis(result)
-    label = QUANTITY_NAMES.get(name, name)
-    return (f"{label} ({unit})", factor) if name in WEIGHED else (label, 1)
-
-
 def profile(result: Result) -> Figure:
     over, points = result.summary["over"], result.tables["profile"]
-    label, factor = _axis(result, over)
+    label, factor = style.quantity_axis(result, over)
     figure, (rise, advice) = style.panels(2, 2, 3.4)
     sound, failed = points[points["converged"]], points[~points["converged"]]
     rise.plot(sound["value"] * factor, sound["rise"], "o-", color="black", lw=2, label="Total")
@@ -30,11 +23,11 @@ def profile(result: Result) -> Figure:
     moving = [(name, part) for name, part in parts if abs(part["rise"]).max() > _LEAST_RISE]
     for index, (name, part) in enumerate(moving):
         look = style.series_look(index, lw=1, ms=3)
-        rise.plot(part["value"] * factor, part["rise"], label=style.readable(name), **look)
+        rise.plot(part["value"] * factor, part["rise"], label=readable(name), **look)
     rise.axhline(_RISE_95, color=style.GREY, ls=":", lw=1, label="95% limit")
     rise.set(xlabel=label, ylabel="Change in negative log likelihood")
     other = "current_mmb" if over == "ofl" else "ofl"
-    other_label, other_factor = _axis(result, other)
+    other_label, other_factor = style.quantity_axis(result, other)
     advice.plot(sound["value"] * factor, sound[other] * other_factor, "o-", color="black")
     advice.set(xlabel=label, ylabel=other_label, ylim=(0, 1.1 * advice.get_ylim()[1]))
     for axes in (rise, advice):
@@ -78,12 +71,12 @@ def reweighting(result: Result) -> Figure:
         weights.plot(
             own["iteration"],
             own["multiplier"],
-            label=style.readable(name),
+            label=readable(name),
             **style.series_look(index),
         )
-    weights.set(xlabel="Iteration", ylabel="Multiplier of sample size", yscale="log")
-    weights.yaxis.set_major_formatter("{x:g}")
-    fits, (label, factor) = result.tables["reweight"], _axis(result, "ofl")
+    weights.set(xlabel="Iteration", ylabel="Multiplier of sample size")
+    style.log_scale(weights)
+    fits, (label, factor) = result.tables["reweight"], style.quantity_axis(result, "ofl")
     ofl.plot(fits["iteration"], fits["ofl"] * factor, "o-", color="black")
     ofl.set(xlabel="Iteration", ylabel=label, ylim=(0, 1.1 * ofl.get_ylim()[1]))
     for axes in (weights, ofl):
@@ -97,7 +90,7 @@ def missing_survey(result: Result) -> Figure:
     figure, panels = style.panels(len(names), 3, 3.0)
     shown = {"with survey": -0.15, "without survey": 0.15, "low proxy": 0.45, "high proxy": 0.75}
     for axes, name in zip(panels, names, strict=True):
-        label, factor = _axis(result, name)
+        label, factor = style.quantity_axis(result, name)
         for index, (run, offset) in enumerate(shown.items()):
             own = runs[(runs["run"] == run) & runs["converged"]]
             value, look = (

@@ -1,18 +1,24 @@
 """What all figures share."""
 
 import math
+import textwrap
+from collections.abc import Iterator
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
-from jaxcrab.reporting.units import display_units
+from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHTS, readable
 from jaxcrab.results import Result
+from jaxcrab.units import NUMBER_UNITS, display_units
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, VERMILION, GREEN = COLOURS[:3]
-GREY = "#555555"
+GREY, PALE = "#555555", "#BBBBBB"
 MARKERS = "os^Dv<>"
 WIDTH = 9.0  # inches
 SIZE_LABEL = "Carapace size (mm)"
@@ -23,16 +29,20 @@ SETTINGS: dict[Any, Any] = {
     "figure.labelsize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.formatter.limits": (-5, 7),
+    "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "lines.markersize": 4,
     "text.parse_math": False,  # a $ in a name is a dollar sign
 }
 
+_TITLE_LETTERS = 116  # across a figure
+
 
 def panels(count: int, columns: int, row_height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure of ``count`` panels. Those with none below keep their horizontal tick labels."""
-    columns = min(columns, count)
     rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
     figure = Figure(figsize=(WIDTH, rows * row_height + 0.6), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for unused in axes[count:]:
@@ -42,26 +52,97 @@ def panels(count: int, columns: int, row_height: float, **shared: Any) -> tuple[
     return figure, axes[:count]
 
 
+def facets(
+    table: pd.DataFrame, by: str, columns: int, row_height: float, **shared: Any
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A titled panel for each value of a column, with its rows."""
+    groups = table.groupby(by, sort=False)
+    figure, every = panels(len(groups), columns, row_height, **shared)
+    for axes, (name, _) in zip(every, groups, strict=True):
+        axes.set_title(
+            textwrap.fill(readable(name), _TITLE_LETTERS // min(columns, len(groups)) - 6)
+        )
+    return figure, [(axes, rows) for axes, (_, rows) in zip(every, groups, strict=True)]
+
+
+def label_all(figure: Figure, horizontal: str, vertical: str) -> None:
+    """One pair of axis labels for all the panels."""
+    figure.supxlabel(horizontal)
+    figure.supylabel(vertical)
+
+
 def weight_axis(result: Result) -> tuple[str, float]:
     """The unit to draw weights in, and its factor from the model's."""
-    return next(iter(display_units(result.record["weight_unit"]).items()))
+    unit, factor = next(iter(display_units(result.record["weight_unit"]).items()))
+    return ("1000 t", factor / 1000) if unit == "t" else (unit, factor)
 
 
-def legend_above(figure: Figure, axes: Axes) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    figure.legend(
-        handles,
-        labels,
-        loc="outside upper center",
-        ncols=min(len(labels), 5 if max(map(len, labels)) < 22 else 3),
-    )
+def number_axis(result: Result) -> tuple[str, float]:
+    """The same for numbers of crab."""
+    unit = result.record["number_unit"]
+    crab = {name: count for count, name in NUMBER_UNITS.items()}.get(unit)
+    return ("million crab", crab / 1e6) if crab else (unit, 1.0)
 
 
-def readable(name: object) -> str:
-    return str(name).replace("_", " ")
+def quantity_axis(result: Result, name: str) -> tuple[str, float]:
+    """A reference point's label with its unit, and its factor from the model's."""
+    unit, factor = weight_axis(result)
+    if name in WEIGHTS:
+        return f"{WEIGHTS[name]} ({unit})", factor
+    return QUANTITY_NAMES.get(name, name) + " (per year)" * (name == "f_ofl"), 1
+
+
+def legend_above(figure: Figure, *sources: Axes) -> None:
+    """One entry for each label in these panels or, by default, in any."""
+    entries = {
+        label: handle
+        for axes in sources or figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        columns = max(1, min(len(entries), 6, 115 // (max(map(len, entries)) + 7)))
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
 def series_look(index: int, **more: Any) -> dict[str, Any]:
     """A colour and a marker, so that series differ in print as well."""
     lap, place = divmod(index, len(COLOURS))
     return {"color": COLOURS[place], "marker": MARKERS[(place + lap) % len(MARKERS)], **more}
+
+
+def series(table: pd.DataFrame, by: str) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The rows of each value of a column, with its look and label."""
+    for index, (name, rows) in enumerate(table.groupby(by, sort=False)):
+        yield rows, series_look(index, label=readable(name))
+
+
+def band(axes: Axes, x: Any, low: Any, high: Any, colour: str = BLUE, **more: Any) -> None:
+    axes.fill_between(x, low, high, **{"color": colour, "alpha": 0.2, "linewidth": 0} | more)
+
+
+def rule(axes: Axes, level: float, dashes: str = "--", **more: Any) -> None:
+    axes.axhline(level, color=GREY, linestyle=dashes, linewidth=0.9, **more)
+
+
+def status_rules(axes: Axes, bmsy: float) -> None:
+    rule(axes, bmsy, label="Bmsy")
+    rule(axes, bmsy / 2, "-.", label="MSST")
+
+
+def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for every year, so that a line breaks where there are none."""
+    years = pd.DataFrame({"year": range(int(rows["year"].min()), int(rows["year"].max()) + 1)})
+    return years.merge(rows, how="left")
+
+
+def log_scale(axes: Axes) -> None:
+    """A logarithmic vertical axis in plain numbers."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_locator(NullLocator())
+
+
+def root_scale() -> PowerNorm:
+    return PowerNorm(0.5, vmin=0)

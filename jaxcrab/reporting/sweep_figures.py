@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.text import number
+from jaxcrab.reporting.data_figures import unit_of
+from jaxcrab.reporting.text import number, readable
 from jaxcrab.results import Result, stage_summaries
 
 
@@ -41,12 +42,13 @@ def jitter(result: Result) -> Figure:
 
 def retrospective(result: Result) -> Figure:
     unit, factor = style.weight_axis(result)
+    number_unit, count = style.number_axis(result)
     figure, (mmb, change, recruits, ofl) = style.panels(4, 2, 2.8)
     advice = result.tables["retrospective"].sort_values("last_year")
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(advice)))
     first = advice["last_year"].min() - 10
     trajectory = result.tables["trajectory"]
-    for axes, name, scale in ((mmb, "mmb", factor), (recruits, "recruitment", 1)):
+    for axes, name, scale in ((mmb, "mmb", factor), (recruits, "recruitment", count)):
         full = trajectory[(trajectory["series"] == name) & (trajectory["year"] >= first)]
         axes.plot(full["year"], full["estimate"] * scale, color="black", lw=2, label="All data")
         peels = result.tables[f"retrospective_{name}"]
@@ -64,7 +66,7 @@ def retrospective(result: Result) -> Figure:
     ofl.scatter(advice["last_year"], advice["ofl"] * factor, c=colours, zorder=3)
     mmb.set(xlabel="Year", ylabel=f"Mature male biomass ({unit})", ylim=(0, None))
     change.set(xlabel="Year", ylabel="MMB against the full fit's (%)")
-    recruits.set(xlabel="Year", ylabel=f"Recruits ({result.record['number_unit']})", ylim=(0, None))
+    recruits.set(xlabel="Year", ylabel=f"Recruits ({number_unit})", ylim=(0, None))
     ofl.set(xlabel="Last fitted year", ylabel=f"OFL ({unit})", ylim=(0, 1.1 * ofl.get_ylim()[1]))
     style.legend_above(figure, mmb)
     return figure
@@ -81,7 +83,9 @@ def hindcast(result: Result) -> Figure:
         axes.plot(fitted["year"], fitted["predicted"], color=style.BLUE, label="Full fit")
         sound = table[table["converged"]]
         axes.plot(sound["year"], sound["predicted"], "D", color=style.VERMILION, label="Forecast")
-        title = f"{style.readable(name)}: MASE {number(mase.get(name), '.2f')}"
-        axes.set(title=title, xlabel="Year", ylabel=fitted["unit"].iloc[0], ylim=(0, None))
+        title = f"{readable(name)}: MASE {number(mase.get(name), '.2f')}"
+        axes.set(
+            title=title, xlabel="Year", ylabel=unit_of(result, fitted, "Index"), ylim=(0, None)
+        )
     style.legend_above(figure, panels[0])
     return figure

@@ -11,7 +11,7 @@ from jaxcrab.reporting.text import (
     number,
     weights,
 )
-from jaxcrab.reporting.units import display_units
+from jaxcrab.units import display_units
 
 _MOST_OPTIMA = 10
 _ADVICE = [QUANTITY_NAMES[name] for name in WEIGHED]
@@ -50,11 +50,13 @@ def _jitter(summary: Summary, _: Summary) -> Section:
         f"{first_unit(summary['weight_unit'])}."
     )
     header = ["Optimum", "Runs", "Objective", *_ADVICE]
-    return Section([TextTable(_titled("Best optima", summary), header, rows)], [sentence])
+    return Section(
+        [TextTable(_titled("Best optima", summary), header, rows, "jitter_optima")], [sentence]
+    )
 
 
-def _retro(summary: Summary, published: Summary) -> Section:
-    peels = summary["peels"]
+def _retro(summary: Summary, fit: Summary) -> Section:
+    peels, published = summary["peels"], fit["published"]
     rows = [
         [
             str(peel["last_year"]),
@@ -87,7 +89,8 @@ def _retro(summary: Summary, published: Summary) -> Section:
         sentences.append(
             f"Held at the full fit's estimates for lack of data, in the deepest peel: {held}."
         )
-    return Section([TextTable(_titled("Retrospective peels", summary), header, rows)], sentences)
+    title = _titled("Retrospective peels", summary)
+    return Section([TextTable(title, header, rows, "retrospective", is_detail=True)], sentences)
 
 
 def _profile(summary: Summary, _: Summary) -> Section:
@@ -115,7 +118,9 @@ def _profile(summary: Summary, _: Summary) -> Section:
         if summary["estimated"]
         else f"The model fixes it at {shown(summary['estimate'])}."
     )
-    return Section([TextTable(_titled(f"Profile over {name}", summary), header, rows)], [sentence])
+    return Section(
+        [TextTable(_titled(f"Profile over {name}", summary), header, rows, "profile")], [sentence]
+    )
 
 
 def _self_test(summary: Summary, _: Summary) -> Section:
@@ -132,7 +137,15 @@ def _self_test(summary: Summary, _: Summary) -> Section:
     header = ["", *(heading for heading, _ in columns.values())]
     sentence = f"{summary['converged']} of {summary['runs']} refits converged."
     return Section(
-        [TextTable("Self-test on data simulated at the estimate", header, rows)], [sentence]
+        [
+            TextTable(
+                "Self-test on data simulated at the estimate",
+                header,
+                rows,
+                "selftest_reference_points",
+            )
+        ],
+        [sentence],
     )
 
 
@@ -153,8 +166,13 @@ def _reweight(summary: Summary, _: Summary) -> Section:
         )
     method = summary["method"].title().replace("Mca", "McA")
     tables = [
-        TextTable(f"{method} weights", ["Data set", "Multiply its sample sizes by"], multipliers),
-        TextTable(_titled("Advice", summary), ["", *_ADVICE, "Status"], rows),
+        TextTable(
+            f"{method} weights",
+            ["Data set", "Multiply its sample sizes by"],
+            multipliers,
+            "reweight_multipliers",
+        ),
+        TextTable(_titled("Advice", summary), ["", *_ADVICE, "Status"], rows, "reweight"),
     ]
     return Section(tables, sentences)
 
@@ -195,7 +213,9 @@ def _missing_survey(summary: Summary, _: Summary) -> Section:
         f"Errors are from the full fit, with weights in {unit}."
     )
     header = ["", *(QUANTITY_NAMES[name] for name in names)]
-    return Section([TextTable("Lacking the last survey", header, rows)], [sentence])
+    return Section(
+        [TextTable("Lacking the last survey", header, rows, "missing_survey")], [sentence]
+    )
 
 
 WRITERS = {

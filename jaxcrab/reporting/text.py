@@ -3,9 +3,10 @@
 import math
 from typing import Any, NamedTuple
 
-from jaxcrab.reporting.units import display_units
+from jaxcrab.units import display_units
 
 Summary = dict[str, Any]
+Columns = dict[str, tuple[str, str]]  # each key's heading and format, which is empty for text
 
 QUANTITY_NAMES = {
     "current_mmb": "MMB",
@@ -14,6 +15,28 @@ QUANTITY_NAMES = {
     "f_ofl": "F_OFL",
     "ofl": "OFL",
 }
+WEIGHTS = {
+    "current_mmb": "MMB",
+    "bmsy": "Bmsy",
+    "msst": "MSST",
+    "ofl": "OFL",
+    "ofl_winter": "  winter",
+    "ofl_summer": "  summer",
+    "ofl_retained": "Retained catch at F_OFL",
+    "ofl_discard": "Dead discards at F_OFL",
+    "abc": "ABC",
+    "current_legal_biomass": "Legal male biomass",
+    "ofl_two_season": "OFL by winter/summer formula",
+    "tier4_bmsy": "Tier 4 fallback: Bmsy",
+    "tier4_ofl": "Tier 4 fallback: OFL",
+}
+ESTIMATORS = {
+    "lnr": "LNR",
+    "lnr_corrected": "LNR, corrected",
+    "subtraction": "Subtraction",
+    "subtraction_corrected": "Subtraction, corrected",
+    "proportion": "Proportion",
+}
 WEIGHED = ("current_mmb", "bmsy", "ofl")
 
 
@@ -21,6 +44,8 @@ class TextTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+    source: str = ""  # the run folder's table that holds its numbers
+    is_detail: bool = False  # left out of a terminal that has several stages to show
 
 
 class Section(NamedTuple):
@@ -32,6 +57,21 @@ class Section(NamedTuple):
 
 def number(value: float | None, style: str = ".3f", factor: float = 1) -> str:
     return "n/a" if value is None or math.isnan(value) else format(value * factor, style)
+
+
+def tabulated(title: str, rows: list[Any], columns: Columns, source: str = "") -> TextTable:
+    cells = [
+        [
+            number(row.get(key), spec) if spec else str(row[key])
+            for key, (_, spec) in columns.items()
+        ]
+        for row in rows
+    ]
+    return TextTable(title, [heading for heading, _ in columns.values()], cells, source)
+
+
+def readable(name: object) -> str:
+    return str(name).replace("_", " ").strip()
 
 
 def first_unit(weight_unit: str) -> str:

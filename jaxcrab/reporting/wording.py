@@ -1,44 +1,67 @@
 """A result's headline tables and sentences, shared by the terminal and the HTML report."""
 
-from jaxcrab.reporting import sweep_wording
-from jaxcrab.reporting.text import Section, Summary, TextTable, abridge, number, weight, weights
-from jaxcrab.reporting.units import display_units
-from jaxcrab.results import Result, stage_summaries
+from jaxcrab.reporting import comparison_wording, posterior_wording, record_wording, sweep_wording
+from jaxcrab.reporting.text import (
+    WEIGHTS,
+    Section,
+    Summary,
+    TextTable,
+    abridge,
+    first_unit,
+    number,
+    weight,
+    weights,
+)
+from jaxcrab.results import Result, point_summary, stage_summaries, subject_of
+from jaxcrab.units import display_units
 
 NOT_CONVERGED = "RUN NOT CONVERGED"
 
-_WEIGHTS = {
-    "current_mmb": "MMB",
-    "bmsy": "Bmsy",
-    "msst": "MSST",
-    "ofl": "OFL",
-    "ofl_winter": "  winter",
-    "ofl_summer": "  summer",
-    "ofl_retained": "Retained catch at F_OFL",
-    "ofl_discard": "Dead discards at F_OFL",
-    "abc": "ABC",
-    "current_legal_biomass": "Legal male biomass",
-    "ofl_two_season": "OFL by winter/summer formula",
-    "tier4_bmsy": "Tier 4 fallback: Bmsy",
-    "tier4_ofl": "Tier 4 fallback: OFL",
-}
+_PARTS = {"fit": "the fit", "sample": "the sampler", "jitter": "the jitter", "retro": "the peels"}
 
 
 def describe(result: Result) -> dict[str, Section]:
-    """Each stage's section, by the stage's name."""
-    published = result.summary.get("published", {})
+    """Each stage's section, by the stage's name.
+
+    A writer is given its stage's summary, and the fit's with the published results.
+    """
+    stages = stage_summaries(result)
+    fit = stages.get("fit", {}) | {"published": result.summary.get("published", {})}
     writers = {
         "evaluate": _advice,
         "fit": _fit,
-        "sample": _sample,
+        "sample": posterior_wording.sample,
+        "project": posterior_wording.project,
+        "compare": comparison_wording.compare,
         **sweep_wording.WRITERS,
+        **record_wording.WRITERS,
     }
-    sections = {
-        name: writers[name](summary, published) for name, summary in stage_summaries(result).items()
-    }
+    sections = {name: writers[name](summary, fit) for name, summary in stages.items()}
     for tables, _ in sections.values():
         tables[:] = [table._replace(title=marked(table.title, result)) for table in tables]
     return sections
+
+
+def title_of(result: Result) -> str:
+    return f"{result.record.get('stock') or result.record['command']}: {subject_of(result)}"
+
+
+def verdict(result: Result) -> list[str]:
+    """What a reader must know first."""
+    sentences = []
+    if not result.converged:
+        sentences.append("NOT CONVERGED. Do not set a catch limit from this run.")
+    elif parts := [own for name, own in _PARTS.items() if name in stage_summaries(result)]:
+        listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+        sentences.append(f"{listed.capitalize()} converged.")
+    if "model" in result.summary:
+        point, unit = point_summary(result), result.record["weight_unit"]
+        ofl, abc = weights(unit, point["ofl"], point["abc"])
+        sentences.append(
+            f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} {first_unit(unit)}. "
+            f"The stock is {'' if point['overfished'] else 'not '}overfished."
+        )
+    return sentences
 
 
 def marked(title: str, result: Result) -> str:
@@ -46,10 +69,10 @@ def marked(title: str, result: Result) -> str:
     return title if result.converged else f"{title} ({NOT_CONVERGED})"
 
 
-def _advice(summary: Summary, published: Summary) -> Section:
+def _advice(summary: Summary, fit: Summary) -> Section:
     units, errors = display_units(summary["weight_unit"]), summary.get("standard_errors", {})
-    first_unit = next(iter(units))
-    published = published | {"current_mmb": published.get("mmb")}
+    shown_in = first_unit(summary["weight_unit"])
+    published = fit["published"] | {"current_mmb": fit["published"].get("mmb")}
     extras = {"Standard error": errors, "Published": published if "source" in published else {}}
     extras = {title: values for title, values in extras.items() if values}
 
@@ -63,7 +86,7 @@ def _advice(summary: Summary, published: Summary) -> Section:
         return [label, *(weight(value, *unit) for unit in units.items()), *others]
 
     rows = []
-    for key, label in _WEIGHTS.items():
+    for key, label in WEIGHTS.items():
         rows += [row(label, summary[key], key)] if key in summary else []
         by_fleet = summary.get("ofl_by_fleet", {}) if key == "ofl" else {}
         rows += [row(f"  {fleet}", value) for fleet, value in by_fleet.items()]
@@ -78,10 +101,12 @@ def _advice(summary: Summary, published: Summary) -> Section:
     if ghl := summary.get("ghl"):
         rows.append(row("State GHL, at most", ghl["total"]))
         rows += [row(f"  {name}", value) for name, value in ghl["shares"].items()]
-        if ghl["total"] != ghl["by_harvest_rate"]:
+        if not ghl["harvest_rate"]:
+            sentences.append("The state's strategy closes the fishery.")
+        elif ghl["total"] != ghl["by_harvest_rate"]:
             (by_rate,) = weights(summary["weight_unit"], ghl["by_harvest_rate"])
             sentences.append(
-                f"The state's {ghl['harvest_rate']:.0%} rate would give {by_rate} {first_unit}; "
+                f"The state's {ghl['harvest_rate']:.1%} rate would give {by_rate} {shown_in}; "
                 "the retained part of the ABC limits the GHL."
             )
     if "source" in published:
@@ -90,8 +115,12 @@ def _advice(summary: Summary, published: Summary) -> Section:
         sentences.append(
             f"Not a fit: the objective at these values is {number(summary['objective'])}."
         )
-    header = ["", *units, *(f"{title} ({first_unit})" for title in extras)]
-    tables = [TextTable(f"Catch specification for {summary['advice_year']}", header, rows)]
+    header = ["", *units, *(f"{title} ({shown_in})" for title in extras)]
+    tables = [
+        TextTable(
+            f"Catch specification for {summary['advice_year']}", header, rows, "reference_points"
+        )
+    ]
     return Section([*tables, _as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
 
 
@@ -107,11 +136,13 @@ def _as_gmacs(summary: Summary) -> TextTable:
         *(row(cause["cause"], cause["changes"], "+z") for cause in theirs["causes"]),
         row(f"As GMACS {theirs['version']} prints it", theirs),
     ]
-    return TextTable(f"From jaxcrab's advice to GMACS's ({unit})", ["", "Bmsy", "OFL"], rows)
+    return TextTable(
+        f"From jaxcrab's advice to GMACS's ({unit})", ["", "Bmsy", "OFL"], rows, "as_gmacs"
+    )
 
 
-def _fit(summary: Summary, published: Summary) -> Section:
-    tables, sentences = _advice(summary, published)
+def _fit(summary: Summary, fit: Summary) -> Section:
+    tables, sentences = _advice(summary, fit)
     sentences.append(
         f"The fit {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: objective "
         f"{number(summary['objective'])}, {len(summary['parameters'])} parameters, "
@@ -121,25 +152,3 @@ def _fit(summary: Summary, published: Summary) -> Section:
         sentences.append(f"On a bound: {', '.join(summary['on_bounds'])}.")
     sentences += [f"Flat direction: {abridge(names)}." for names in summary["flat_directions"]]
     return Section(tables, sentences)
-
-
-def _sample(summary: Summary, _: Summary) -> Section:
-    weight_unit = summary["weight_unit"]
-    units = display_units(weight_unit)
-    columns = {"mean": "Mean", "sd": "SD", "q025": "2.5%", "median": "Median", "q975": "97.5%"}
-    rows = [
-        [_WEIGHTS[key], *weights(weight_unit, *(summary[key][column] for column in columns))]
-        for key in ("current_mmb", "bmsy", "ofl", "abc")
-    ]
-    abc = " or ".join(f"{weight(summary['abc_pstar'], *unit)} {unit[0]}" for unit in units.items())
-    return Section(
-        [TextTable(f"Posterior ({next(iter(units))})", ["", *columns.values()], rows)],
-        [
-            f"The ABC at P* = {summary['pstar']:g} is {abc}. The probability that MMB is below "
-            f"MSST is {summary['probability_below_msst']:.3f}.",
-            f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
-            f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
-            f"{number(summary['max_rhat'])}, "
-            f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}.",
-        ],
-    )

@@ -26,6 +26,7 @@ from jaxcrab.formats.validation import validated
 from jaxcrab.models.seasonal.consistency import check_specification
 from jaxcrab.models.seasonal.settings import Fault, SeasonalSettings
 from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.units import NUMBER_UNITS, crab_per_number
 
 _WEIGHT_UNITS = {
     "1000_lbs": "1000 lb",
@@ -35,6 +36,7 @@ _WEIGHT_UNITS = {
     "1000_mt": "1000 t",
     "1000_t": "1000 t",
 }
+_NUMBER_UNITS = {"numbers": 1, "thousands": 10**3, "1000s": 10**3, "millions": 10**6}
 
 
 class _RunFile(NamedTuple):
@@ -107,6 +109,7 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
         data={"catch": dat.file.path.name},
         seasons=data.seasons,
         advice=projection.advice,
+        projection=projection.projection,
         **run.labels,
         **control.settings,
     )
@@ -129,6 +132,7 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
     settle_knots(content["fleets"])
     content["unused"] = control.rows.order.unused(content)
 
+    notes += _mend_number_unit(content)
     if peels := run.peels.integer():
         notes.append(f"{path.name} peels {peels} years, so the fit ends in {size.last_year}.")
     notes += [f"The jitter in {path.name} is not applied; use jaxcrab jitter."] * run.jitters
@@ -153,6 +157,20 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
     )
     check_specification(specification, content.error)
     return specification, files
+
+
+def _mend_number_unit(content: dict[str, Any]) -> list[str]:
+    """GMACS only prints this label, so it can be wrong. The weights at size say what it must be."""
+    label, tables = content["number_unit"], content["male"]["weight"].values()
+    largest = max(max(weights) for table in tables for weights in table.values())
+    if (crab := crab_per_number(content["weight_unit"], largest)) is None:
+        return []
+    content["number_unit"] = NUMBER_UNITS[crab]
+    if _NUMBER_UNITS.get(label.lower(), crab) == crab:
+        return []
+    return [
+        f"Numbers are in {NUMBER_UNITS[crab]}, by the weights at size, though labelled {label}."
+    ]
 
 
 def _follow_version(content: dict[str, Any], control: ControlFile, version: int) -> list[str]:

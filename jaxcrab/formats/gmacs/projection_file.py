@@ -1,41 +1,39 @@
-"""GMACS's projection file, of which jaxcrab uses the settings for reference points."""
+"""GMACS's projection file: the settings of reference points, then those of projections."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from jaxcrab.errors import InputError
 from jaxcrab.formats.gmacs.data_file import Dimensions
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
+from jaxcrab.models.advice_settings import MAX_LEVELS, MAX_PROJECTED_YEARS
 from jaxcrab.models.seasonal.settings import MAX_SERIES
 
 
 class ProjectionFile(NamedTuple):
     advice: Stated
     adjustable: list[str]
+    projection: dict[str, Any]
     notes: list[str]
 
 
+_RECRUITMENT = {1: "resample", 2: "ricker", 3: "beverton-holt", 4: "constant"}
+# The spans of an average year, and whether a first year of 0 means the model's first or its last.
+_SPANS = {
+    "reference_years": ("recruitment or Bmsy", True),
+    "sex_ratio_years": ("the sex ratio", True),
+    "fishing_years": ("mean F", True),
+    "mortality_years": ("mean M", False),
+    "season_years": ("mean season lengths", False),
+    "growth_year": ("growth", False),
+    "gear_years": ("mean selectivity", False),
+}
+
+
 def read_projection(tokens: Tokens, size: Dimensions) -> ProjectionFile:
-    first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
-
-    def year(record: Record, column: int, if_zero: int, least: int = first) -> int:
-        stand_ins = {0: if_zero, -1: first + 1}
-        return stand_ins.get(record.integer(column)) or record.integer(column, least, last)
-
-    def span(what: str, if_zero: int) -> list[int]:
-        row = tokens.row(f"years of {what}", ("first", "last"))
-        start = year(row, 0, if_zero)
-        end = max(year(row, 1, last, start) - peels, first)
-        return [min(start, end), end]
-
     wants_msy = tokens.one("MSY flag").flag()
     fixed = tokens.row("fleets with fixed F", size.fleets)
-    advice = Stated(fixed, reference_years=span("recruitment or Bmsy", first))
-    span("the sex ratio", first)  # used only with a stock-recruit curve
-    advice["fishing_years"] = span("mean F", first)
-    advice["mortality_years"] = span("mean M", last)
-    advice["season_years"] = span("mean season lengths", last)
-    advice["growth_year"] = max(year(tokens.one("year of growth"), 0, last) - peels, first)
-    advice["gear_years"] = span("mean selectivity", last)
+    advice = Stated(fixed, **_spans(_span_rows(tokens, ""), size))
     advice["spr_target"] = tokens.one("SPR target").number(0, 0.001, 0.999)
     advice["tier"] = tokens.one("tier").code(0, {3: 3, 4: 4}, {5: "Tier 5"})
     advice["alpha"] = tokens.one("alpha").number(0, 0, 0.999)
@@ -43,26 +41,102 @@ def read_projection(tokens: Tokens, size: Dimensions) -> ProjectionFile:
     advice["gamma"] = tokens.one("gamma").positive()
     advice["buffer"] = round(1 - tokens.one("ABC multiplier").number(0, 0.001, 1), 12)
     wants_yield = tokens.one("yield curve flag").flag()
-    _pass_over_projections(tokens)
-    unused = [
-        "projections",
-        *["MSY from a stock-recruit curve"] * wants_msy,
-        *["the yield curve"] * (wants_msy and wants_yield),
-    ]
-    note = f"Not computed from {tokens.file.path.name}: {', '.join(unused)}."
-    return ProjectionFile(advice, [name for name in size.fleets if not fixed.flag(name)], [note])
+    name, notes = tokens.file.path.name, []
+    if wants_msy:
+        curve = " and the yield curve" * wants_yield
+        notes.append(f"Not computed from {name}: MSY from a stock-recruit curve{curve}.")
+    rows = _projection_rows(tokens)
+    # Authors who never project leave anything here, and that must not stop their fits.
+    try:
+        projection = _projection(rows, size)
+    except InputError as error:
+        projection = {}
+        notes.append(
+            f"Projections take jaxcrab's defaults, not those of {name}: line {error.line}, "
+            f"{error.field}: {error.problem}."
+        )
+    adjustable = [fleet for fleet in size.fleets if not fixed.flag(fleet)]
+    return ProjectionFile(advice, adjustable, projection, notes)
 
 
-def _pass_over_projections(tokens: Tokens) -> None:
+def _span_rows(tokens: Tokens, use: str) -> dict[str, Record]:
+    return {
+        key: tokens.one(f"year of {what}{use}")
+        if key == "growth_year"
+        else tokens.row(f"years of {what}{use}", ("first", "last"))
+        for key, (what, _) in _SPANS.items()
+    }
+
+
+def _spans(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
+    """A peel in gmacs.dat ends each span earlier."""
+    first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
+
+    def year(record: Record, column: int, if_zero: int, least: int = first) -> int:
+        stand_ins = {0: if_zero, -1: first + 1}
+        return stand_ins.get(record.integer(column)) or record.integer(column, least, last)
+
+    spans: dict[str, Any] = {}
+    for key, (_, from_first) in _SPANS.items():
+        start = year(rows[key], 0, first if from_first else last)
+        if key == "growth_year":
+            spans[key] = max(start - peels, first)
+        else:
+            end = max(year(rows[key], 1, last, start) - peels, first)
+            spans[key] = [min(start, end), end]
+    del spans["sex_ratio_years"]  # each sex keeps its own mean recruitment
+    return spans
+
+
+def _projection_rows(tokens: Tokens) -> dict[str, Record]:
     """Only by reaching the end can the values above be trusted."""
-    tokens.one("last year of the projection")
-    tokens.one("type of projection")
-    tokens.vector(
-        "levels of the strategies", tokens.one("number of strategies").integer(0, 0, MAX_SERIES)
-    )
-    for number in range(26):
-        tokens.one(f"projection setting {number + 1}")
+
+    def each(*names: str) -> dict[str, Record]:
+        return {name: tokens.one(name) for name in names}
+
+    rows = each("last year of the projection", "type of projection", "number of strategies")
+    count = rows["number of strategies"].integer(0, 0, MAX_SERIES)
+    rows["levels"] = tokens.vector("levels of the strategies", count)
+    rows |= each("bycatch flag", "replicates", "fixed Bmsy")
+    rows |= _span_rows(tokens, " in projections")
+    rows |= each("recruitment option", "lag to recruitment")
+    rows["resampled"] = tokens.row("years of resampled recruitment", ("first", "last"))
+    rows |= each("mean recruitment", "sigma R", "autocorrelation", "first deviation")
+    rows |= each("control rule flag", "state strategy flag")
     count = tokens.one("number of harvest strategy parameters").integer(0, 0, MAX_SERIES)
     for number in range(count + 2):
         tokens.one(f"harvest strategy setting {number + 1}")
     tokens.end("end of the projection file")
+    return rows
+
+
+def _projection(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
+    settings = _spans(rows, size)
+    years = rows["last year of the projection"].integer(0, 0, size.last_year + MAX_PROJECTED_YEARS)
+    settings |= {"years": years - size.last_year} if years > size.last_year else {}
+    if rows["number of strategies"].integer(0, 0, MAX_LEVELS):
+        unit = rows["type of projection"].code(0, {1: "absolute", 2: "mean"})
+        # GMACS's control rule holds the dead catch to the ABC, and is off for multiples of mean F.
+        capped = rows["control rule flag"].flag() and unit == "absolute"
+        settings |= {
+            "f": rows["levels"].numbers(0),
+            "f_unit": unit,
+            "cap": "abc" if capped else "none",
+            "state_rule": capped and rows["state strategy flag"].flag(),
+        }
+    settings["bycatch"] = "mean" if rows["bycatch flag"].flag() else "none"
+    settings["recruitment"] = rows["recruitment option"].code(0, _RECRUITMENT)
+    settings["lag"] = rows["lag to recruitment"].integer(0, 1, 50)
+    settings["sigma_r"] = rows["sigma R"].number(0, 0, 5)
+    settings["autocorrelation"] = rows["autocorrelation"].number(0, -0.999, 0.999)
+    last = rows["resampled"].integer("last") or size.last_data_year
+    last = min(last, size.last_data_year) - (size.last_data_year - size.last_year)
+    first = min(rows["resampled"].integer("first"), last)
+    settings["recruitment_years"] = [max(year, size.first_year) for year in (first, last)]
+    if (deviation := rows["first deviation"].number()) >= -998:
+        settings["first_deviation"] = deviation
+    if settings["recruitment"] == "constant":
+        settings["mean_recruitment"] = rows["mean recruitment"].positive()
+    if (bmsy := rows["fixed Bmsy"].number()) > 0:
+        settings["bmsy"] = bmsy
+    return settings

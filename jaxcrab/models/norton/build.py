@@ -48,7 +48,7 @@ class _Builder:
         self.settings = specification.settings
         self.years = [row.year for row in specification.catch]
         self.classes = self.settings.sizes.classes
-        self.layout = Layout()
+        self.layout = Layout(self.settings.priors)
 
     def model(self, inputs: tuple[tuple[str, str], ...]) -> NortonModel:
         settings, first_year = self.settings, self.settings.first_year
@@ -82,6 +82,8 @@ class _Builder:
                 notes=(*self.data.notes, *notes),
                 inputs=inputs,
                 harvest_strategy=settings.harvest_strategy,
+                projection=settings.projection,
+                control_rule=settings.advice,
                 published=settings.published,
             ),
             first_year=first_year,

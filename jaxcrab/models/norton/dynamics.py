@@ -72,6 +72,7 @@ class YearRecord(NamedTuple):
     winter: Float[Array, "*year shell size"]  # before the winter fisheries
     summer: Float[Array, "*year shell size"]  # at the start of summer
     summer_landed_share: Float[Array, "*year size"]  # of the numbers at the start of summer
+    subsistence_share: Float[Array, "*year size"]  # killed, of the winter numbers
     shortfall: Float[Array, "*year size"]
 
 
@@ -125,9 +126,8 @@ def advance_year(
         year.winter_retention,
         rates.winter_handling_mortality,
     )
-    winter_fishing = deplete(
-        landed + discarded + subsistence_share(year.catch, winter_total, rates)
-    )
+    subsistence = subsistence_share(year.catch, winter_total, rates)
+    winter_fishing = deplete(landed + discarded + subsistence)
     summer = winter * winter_fishing.survival * survival.to_summer
 
     # The summer catch has the make-up of the start of summer but leaves at its midpoint
@@ -148,7 +148,13 @@ def advance_year(
     next_winter = molted + jnp.stack([year.recruits, jnp.zeros_like(year.recruits)])
 
     shortfall = winter_fishing.shortfall + summer_fishing.shortfall
-    return next_winter, YearRecord(winter, summer, landed * summer_fishing.granted, shortfall)
+    return next_winter, YearRecord(
+        winter,
+        summer,
+        landed * summer_fishing.granted,
+        subsistence * winter_fishing.granted,
+        shortfall,
+    )
 
 
 class Population(NamedTuple):

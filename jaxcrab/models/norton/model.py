@@ -11,6 +11,7 @@ import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.harvest import SURVIVAL_FLOOR, two_season_harvest_rate
 from jaxcrab.core.likelihoods import IndexFit
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.errors import InputError
@@ -20,6 +21,7 @@ from jaxcrab.models.norton import tables
 from jaxcrab.models.norton.curves import ClassCurve, Curve
 from jaxcrab.models.norton.dynamics import Catch, Population, Rates, YearInputs, project
 from jaxcrab.models.norton.observations import Compositions, Cpue, Surveys, Tags
+from jaxcrab.models.norton.outlook import NortonOutlook
 from jaxcrab.models.norton.processes import (
     Fishery,
     Growth,
@@ -28,8 +30,10 @@ from jaxcrab.models.norton.processes import (
     Recruitment,
     Sizes,
 )
-from jaxcrab.models.norton.tier_four import TierFour, biomass
+from jaxcrab.models.norton.tier_four import Pots, TierFour, biomass
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
+from jaxcrab.models.outlook import Census, Projectable, SizeClasses
+from jaxcrab.models.pointwise import Itemised, Pointwise
 
 
 class Predictions(NamedTuple):
@@ -40,7 +44,7 @@ class Predictions(NamedTuple):
     tags: Float[Array, "release size"]
 
 
-class NortonModel(Model):
+class NortonModel(Model, Itemised, Projectable):
     """A male-only model by size and shell condition, from which known catches are subtracted."""
 
     description: Description = eqx.field(static=True)
@@ -148,8 +152,85 @@ class NortonModel(Model):
         }
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
-        base_mortality = self.natural_mortality.base.scalar(values)
-        return self.tier_four(self.population(values), self.sizes, base_mortality, self.last)
+        outlook = self.outlook(values)
+        crab = outlook.numbers.sum(axis=0)
+        return self.tier_four.advise(outlook.pots, self.sizes, crab, outlook.bmsy)
+
+    def outlook(self, values: Values) -> NortonOutlook:
+        population, last = self.population(values), self.last.astype(int)
+        inputs, mmb = population.inputs, biomass(population, self.sizes, self.sizes.mature)
+        year, base = jnp.arange(len(mmb) - 1), self.natural_mortality.base.scalar(values)
+
+        def mean(by_year: Leaf, chosen: Array) -> Float[Array, "..."]:
+            return chosen / jnp.maximum(chosen.sum(), 1) @ by_year
+
+        is_recent = (year <= last) & (year > last - self.recruitment.recent_years)
+        recent = jax.tree.map(lambda column: mean(1.0 * column, is_recent), self.catch)
+        midpoint = mean(self.catch.summer_midpoint, is_recent & (self.catch.summer_commercial > 0))
+        recruits = inputs.recruits.sum(axis=1, keepdims=True)
+        return NortonOutlook(
+            numbers=population.winter[last + 1],
+            past_mmb=mmb,
+            past_recruits=recruits,
+            mean_recruits=mean(recruits, (year >= self.tier_four.bmsy_first) & (year < last)),
+            mean_f=mean(self._fishing_mortality(population), is_recent),
+            f_msy=self.tier_four.gamma * base,
+            bmsy=self.tier_four.bmsy(mmb, self.last),
+            sizes=self.sizes,
+            tier_four=self.tier_four,
+            pots=Pots(population.rates, inputs.summer_retention[last], base),
+            rates=population.rates,
+            recent=YearInputs(
+                replace(recent, summer_midpoint=midpoint),
+                inputs.winter_retention[last],
+                inputs.summer_retention[last],
+                inputs.recruits[0] / recruits[0],
+            ),
+        )
+
+    def _fishing_mortality(self, population: Population) -> Float[Array, " year"]:
+        """The F at which the OFL's formula gives each year's commercial catch."""
+        rates, landed = (
+            population.rates,
+            self.catch.winter_commercial + self.catch.summer_commercial,
+        )
+        at_most = two_season_harvest_rate(
+            jnp.array(jnp.inf),
+            rates.summer_start * rates.natural_mortality,
+            self.tier_four.winter_share,
+        )
+        marketable = rates.summer_selectivity * population.inputs.summer_retention
+        most = jnp.sum(population.record.winter.sum(axis=1) * marketable * at_most, axis=1)
+        return -jnp.log1p(-jnp.minimum(landed / most, 1 - SURVIVAL_FLOOR))
+
+    def census(self, values: Values) -> Census:
+        outlook = self.outlook(values)
+        return outlook.census(outlook.numbers)
+
+    def size_classes(self) -> SizeClasses:
+        return SizeClasses(self.sizes.edges, self.sizes.legal, self.sizes.weight[None])
+
+    def recruitment_years(self) -> range:
+        """The years of Bmsy. No data have seen the last one's recruits."""
+        return range(self.first_year + int(self.tier_four.bmsy_first), self.last_year)
+
+    def pointwise(self, values: Values) -> Pointwise:
+        fit, size = self.predict(values), self.sizes.midpoints
+        return Pointwise.joined(
+            [
+                Pointwise.of_index(
+                    self.surveys.score(fit.surveys), self.surveys.observed, fit.surveys
+                ),
+                Pointwise.of_index(
+                    self.cpue.score(fit.cpue, self.kappa), self.cpue.observed, fit.cpue
+                ),
+                self.compositions.pointwise(fit.compositions, self.kappa, jnp.tile(size, 2)),
+                self.tags.pointwise(fit.tags, self.kappa, size),
+            ]
+        )
+
+    def pointwise_rows(self) -> pd.DataFrame:
+        return tables.pointwise_rows(self)
 
     def fitted(self, values: Values) -> dict[str, Array]:
         population, surveys, cpue, compositions, tags = self.predict(values)
@@ -158,6 +239,7 @@ class NortonModel(Model):
             "winter_retention": population.inputs.winter_retention,
             "summer_retention": population.inputs.summer_retention,
             "numbers": population.winter,
+            "fishing_mortality": self._fishing_mortality(population),
             "surveys": jnp.stack(surveys),
             "cpue": jnp.stack(cpue),
             "compositions": compositions,

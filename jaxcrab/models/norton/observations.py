@@ -24,6 +24,7 @@ from jaxcrab.core.likelihoods import (
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.norton.dynamics import Population, Rates
 from jaxcrab.models.norton.settings import POT_DATA_SETS
+from jaxcrab.models.pointwise import Pointwise, freeman_tukey
 
 
 class Index(eqx.Module):
@@ -97,6 +98,14 @@ class Proportions(eqx.Module):
         self, predicted: Float[Array, "row bin"], kappa: Float[Leaf, ""]
     ) -> Float[Array, " row"]:
         return multinomial(self.observed, predicted, self.weight * self.sample_size, kappa)
+
+    def pointwise(
+        self, predicted: Float[Array, "row bin"], kappa: Float[Leaf, ""], size: Float[Leaf, " bin"]
+    ) -> Pointwise:
+        misfit = (
+            self.weight * self.sample_size * freeman_tukey(self.observed, predicted).sum(axis=1)
+        )
+        return Pointwise(self.score(predicted, kappa), misfit, self.observed @ size)
 
     def simulate(self, predicted: Float[Array, "row bin"], key: PRNGKeyArray) -> Self:
         """Draw as many crab as the likelihood believes were measured."""

@@ -6,22 +6,24 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from jaxcrab.errors import expected_one_of
+from jaxcrab.models.advice_settings import HarvestStrategy, Projection
 from jaxcrab.models.settings import (
     MAX_SIZE_CLASSES,
     ControlRule,
-    HarvestStrategy,
     NonNegative,
     NonNegativeScalar,
     NonNegativeVector,
     ParameterSetting,
     Positive,
     PositiveScalar,
+    Prior,
     Proportions,
     Published,
     Scalar,
     SettingError,
     Settings,
     Share,
+    TableFiles,
     Year,
     as_list,
     require_increasing,
@@ -87,11 +89,11 @@ Periods = Annotated[list[Curve], BeforeValidator(as_list), Field(min_length=1)]
 class DataFiles(Settings):
     """The tables, relative to the file that names them."""
 
-    catch: str
-    surveys: str | None = None
-    cpue: str | None = None
-    compositions: str | None = None
-    tags: str | None = None
+    catch: TableFiles
+    surveys: TableFiles | None = None
+    cpue: TableFiles | None = None
+    compositions: TableFiles | None = None
+    tags: TableFiles | None = None
 
 
 class Sizes(Settings):
@@ -224,6 +226,8 @@ class NortonSettings(Settings):
     likelihood: Likelihood
     advice: Advice
     harvest_strategy: HarvestStrategy | None = None
+    projection: Projection = Field(default_factory=Projection)
+    priors: dict[str, Prior] = {}  # by parameter's name, in place of any other
     published: Published | None = None
 
     @property

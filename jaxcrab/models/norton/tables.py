@@ -9,7 +9,14 @@ import pandas as pd
 
 from jaxcrab.models.long_table import long_table
 from jaxcrab.models.norton.specification import SHELLS
-from jaxcrab.models.observation_table import COMPOSITION, INDEX, observation_rows
+from jaxcrab.models.observation_table import (
+    COMPOSITION,
+    INDEX,
+    TAGS,
+    observation_rows,
+    weighted_by_sample_size,
+)
+from jaxcrab.models.pointwise import POINTWISE_COLUMNS
 
 if TYPE_CHECKING:
     from jaxcrab.models.norton.model import NortonModel
@@ -27,6 +34,13 @@ def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
         "tags": _tags(model, fitted),
         "curves": _curves(model, fitted),
         "growth": long_table(from_size=size[:, None], to_size=size, probability=fitted["growth"]),
+        "fishing": long_table(
+            year=winters[:-1],
+            fleet="commercial",
+            sex="male",
+            adjustable=True,
+            capture_rate=fitted["fishing_mortality"][: len(winters) - 1],
+        ),
         "numbers": long_table(
             year=winters[:, None, None],
             group=_GROUPS[:, None],
@@ -52,6 +66,14 @@ def observations(model: NortonModel) -> pd.DataFrame:
             )
         )
     return pd.concat(frames, ignore_index=True)
+
+
+def pointwise_rows(model: NortonModel) -> pd.DataFrame:
+    listed, tags = weighted_by_sample_size(observations(model)), model.tags
+    tagged = long_table(kind=TAGS, data_set="tags", weight=tags.weight * tags.sample_size)
+    rows = pd.concat([listed, tagged], ignore_index=True)
+    forms = np.where(rows["kind"] == INDEX, "offset lognormal", "offset multinomial")
+    return rows.assign(form=forms)[POINTWISE_COLUMNS]
 
 
 _GROUPS = np.array([f"{shell} shell" for shell in SHELLS])
@@ -121,26 +143,31 @@ def _tags(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
 
 
 def _curves(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
-    curves = {
-        ("selectivity", "winter"): fitted["winter_selectivity"],
-        ("selectivity", "summer"): fitted["summer_selectivity"],
-        ("selectivity", "trawl"): fitted["trawl_selectivity"],
-        ("retention", "subsistence"): fitted["subsistence_kept"],
-    }
-    for name, fishery, retention in (
-        ("winter", model.winter, fitted["winter_retention"]),
-        ("summer", model.summer, fitted["summer_retention"]),
-    ):
-        for in_period in fishery.in_period[: int(model.last) + 1].T:
-            if len(years := np.flatnonzero(in_period)):
-                first, last = model.first_year + years[[0, -1]]
-                curves["retention", f"{name} {first}-{last}"] = retention[years[0]]
-    curves["molt_probability", "males"] = fitted["molt_probability"]
-    curves["natural_mortality", "males"] = fitted["natural_mortality"]
-    labels = np.array(list(curves))
-    return long_table(
-        process=labels[:, :1],
-        curve=labels[:, 1:],
-        size=model.sizes.midpoints,
-        value=np.array(list(curves.values())),
-    )
+    fitted_years = np.arange(model.first_year, model.last_year + 1)
+    always = [
+        ("selectivity", "winter", "winter_selectivity"),
+        ("selectivity", "summer", "summer_selectivity"),
+        ("selectivity", "trawl", "trawl_selectivity"),
+        ("retention", "subsistence", "subsistence_kept"),
+        ("molt_probability", "male", "molt_probability"),
+        ("natural_mortality", "male", "natural_mortality"),
+    ]
+    curves = [(process, name, fitted_years, fitted[key]) for process, name, key in always]
+    for name, fishery in (("winter", model.winter), ("summer", model.summer)):
+        for in_period in fishery.in_period[: len(fitted_years)].T:
+            if len(own := np.flatnonzero(in_period)):
+                curves.append(
+                    ("retention", name, fitted_years[own], fitted[f"{name}_retention"][own[0]])
+                )
+    frames = [
+        long_table(
+            process=process,
+            curve=name,
+            first_year=years[0],
+            last_year=years[-1],
+            size=model.sizes.midpoints,
+            value=values,
+        )
+        for process, name, years, values in curves
+    ]
+    return pd.concat(frames, ignore_index=True)

@@ -1,5 +1,7 @@
 """Tier 4 reference points, with the overfishing limit shared between winter and summer."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -7,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.harvest import two_season_harvest_rate
-from jaxcrab.models.norton.dynamics import Population
+from jaxcrab.models.norton.dynamics import Population, Rates
 from jaxcrab.models.norton.processes import Sizes
 
 
@@ -16,6 +18,14 @@ def biomass(
 ) -> Float[Array, " year+1"]:
     """The weight of a share of each class, on 1 February."""
     return jnp.sum(population.winter * sizes.weight * share, axis=(1, 2))
+
+
+class Pots(NamedTuple):
+    """What turns an F into a catch."""
+
+    rates: Rates
+    retention: Float[Array, " size"]  # the summer fishery's, in the last fitted year
+    base_mortality: Float[Array, ""]
 
 
 class TierFour(eqx.Module):
@@ -31,43 +41,45 @@ class TierFour(eqx.Module):
     winter_share: Float[Leaf, ""]
     buffer: Float[Leaf, ""]
 
-    def __call__(
-        self,
-        population: Population,
-        sizes: Sizes,
-        base_mortality: Float[Array, ""],
-        last: Float[Leaf, ""],
-    ) -> dict[str, Float[Array, ""]]:
-        """Advice for the year after ``last``, the last fitted year (equations 14 to 16)."""
-        rates, last_year = population.rates, last.astype(int)
-        mmb = biomass(population, sizes, sizes.mature)
+    def bmsy(self, mmb: Float[Array, " year+1"], last: Float[Leaf, ""]) -> Float[Array, ""]:
+        """``last`` is the last fitted year (equation 14)."""
         year = jnp.arange(len(mmb))
         averaged = (year >= self.bmsy_first) & (year <= jnp.minimum(self.bmsy_last, last + 1))
-        bmsy = jnp.sum(mmb * averaged) / jnp.sum(averaged)
-        b_over_bmsy = mmb[last_year + 1] / bmsy
-        multiple_of_m = self.gamma * sloped_rule(b_over_bmsy, self.alpha, self.beta)
+        return jnp.sum(mmb * averaged) / jnp.sum(averaged)
 
-        # Both seasons are given the summer fishery's gear, as in the report.
+    def harvest(
+        self, pots: Pots, crab: Float[Array, " size"], f: Float[Array, ""]
+    ) -> tuple[Float[Array, " size"], Float[Array, " size"]]:
+        """The crab that an F lands, and that it kills by discarding (equation 16).
+
+        Both seasons are given the summer fishery's gear, as in the report.
+        """
+        rates = pots.rates
+        by_class = rates.natural_mortality / pots.base_mortality if self.fmsy_by_class else 1
         harvest_rate = two_season_harvest_rate(
-            multiple_of_m * (rates.natural_mortality if self.fmsy_by_class else base_mortality),
-            rates.summer_start * rates.natural_mortality,
-            self.winter_share,
+            f * by_class, rates.summer_start * rates.natural_mortality, self.winter_share
         )
-        selected = rates.summer_selectivity
-        retention = population.inputs.summer_retention[last_year]
+        caught = crab * harvest_rate * rates.summer_selectivity
+        return caught * pots.retention, caught * (
+            1 - pots.retention
+        ) * rates.summer_handling_mortality
 
-        def weigh(share: Float[Leaf, " size"]) -> Float[Array, ""]:
-            return biomass(population, sizes, share)[last_year + 1]
-
-        retained = weigh(harvest_rate * selected * retention)
-        discard = weigh(harvest_rate * selected * (1 - retention)) * rates.summer_handling_mortality
+    def advise(
+        self, pots: Pots, sizes: Sizes, crab: Float[Array, " size"], bmsy: Float[Array, ""]
+    ) -> dict[str, Float[Array, ""]]:
+        """Advice for a year that starts with these crab (equation 15)."""
+        mmb = jnp.sum(crab * sizes.weight * sizes.mature)
+        f_msy = self.gamma * pots.base_mortality
+        f_ofl = f_msy * sloped_rule(mmb / bmsy, self.alpha, self.beta)
+        retained, discard = (jnp.sum(own * sizes.weight) for own in self.harvest(pots, crab, f_ofl))
         ofl = retained + discard if self.ofl_includes_discards else retained
         return {
-            "current_mmb": mmb[last_year + 1],
+            "current_mmb": mmb,
             "bmsy": bmsy,
             "msst": MSST_SHARE * bmsy,
-            "b_over_bmsy": b_over_bmsy,
-            "f_ofl": multiple_of_m * base_mortality,
+            "b_over_bmsy": mmb / bmsy,
+            "f_msy": f_msy,
+            "f_ofl": f_ofl,
             "ofl": ofl,
             "ofl_retained": retained,
             "ofl_discard": discard,
@@ -75,5 +87,5 @@ class TierFour(eqx.Module):
             "ofl_summer": (1 - self.winter_share) * ofl,
             "abc": (1 - self.buffer) * ofl,
             "abc_retained": (1 - self.buffer) * retained,
-            "current_legal_biomass": weigh(sizes.legal),
+            "current_legal_biomass": jnp.sum(crab * sizes.weight * sizes.legal),
         }

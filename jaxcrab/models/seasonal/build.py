@@ -9,7 +9,7 @@ from jaxcrab.core.parameters import Parameters
 from jaxcrab.errors import InputError
 from jaxcrab.models.description import Description, ParLayout
 from jaxcrab.models.seasonal import build_data
-from jaxcrab.models.seasonal.build_advice import build_advice
+from jaxcrab.models.seasonal.build_advice import build_advice, build_future
 from jaxcrab.models.seasonal.build_stock import build_stock
 from jaxcrab.models.seasonal.context import Context
 from jaxcrab.models.seasonal.model import Origin, Penalties, SeasonalModel
@@ -46,6 +46,9 @@ def build_model(
             tier=settings.advice.tier,
             notes=specification.notes,
             inputs=inputs,
+            harvest_strategy=settings.harvest_strategy,
+            projection=settings.projection,
+            control_rule=settings.advice,
             published=settings.published,
             starts_are_estimates=settings.starts_are_estimates,
             gmacs_version=settings.gmacs.version if settings.gmacs else None,
@@ -67,6 +70,7 @@ def build_model(
         increments=build_data.build_increments(context),
         penalties=_penalties(context),
         advice=advice,
+        future=build_future(context, stock.fishing),
     )
 
 

@@ -6,11 +6,12 @@ from typing import Any, get_args
 import numpy as np
 from jaxtyping import Float
 
+from jaxcrab.models.seasonal.average_year import Averaging, Future
 from jaxcrab.models.seasonal.context import Context
 from jaxcrab.models.seasonal.dynamics import LONGEST_RUN_UP
 from jaxcrab.models.seasonal.fishing import TRACE, Fishing
-from jaxcrab.models.seasonal.reference_points import Averaging, Conventions, ReferencePoints
-from jaxcrab.models.seasonal.settings import Fault
+from jaxcrab.models.seasonal.reference_points import Conventions, ReferencePoints
+from jaxcrab.models.seasonal.settings import Advice, Fault
 
 CAUSES = {
     "whole_f_for_each_fleet": "GMACS gives each adjustable fleet the whole of gamma x M",
@@ -38,14 +39,39 @@ def _mean_over(context: Context, span: list[int]) -> Float[np.ndarray, " year"]:
     return chosen / chosen.sum()
 
 
+def _averaging(context: Context, spans: Advice) -> tuple[Averaging, Float[np.ndarray, "year 1 1"]]:
+    """It, and the years' weights in mean F."""
+    averaging = Averaging(
+        reference=_mean_over(context, spans.reference_years),
+        mortality=_mean_over(context, spans.mortality_years),
+        seasons=_mean_over(context, spans.season_years),
+        gear=_mean_over(context, spans.gear_years),
+        growth_year=np.array(
+            max(spans.growth_year - context.peeled - context.years[0], 0.0), float
+        ),
+    )
+    return averaging, _mean_over(context, spans.fishing_years)[:, None, None]
+
+
+def build_future(context: Context, fishing: Fishing) -> Future:
+    advice = context.settings.advice
+    stated = {
+        key: value
+        for key, value in context.settings.projection
+        if key in Advice.model_fields and value is not None
+    }
+    averaging, weights = _averaging(context, advice.model_copy(update=stated))
+    return Future(averaging, weights * fishing.by_season_and_fleet(fishing.has_deviation)[..., 0])
+
+
 def build_advice(
     context: Context, fishing: Fishing
 ) -> tuple[ReferencePoints, list[tuple[str, Conventions]]]:
     settings, advice = context.settings, context.settings.advice
     fished = fishing.by_season_and_fleet(fishing.has_deviation)[..., 0]
     years, seasons, fleets = fished.shape
-    growth_year = max(advice.growth_year - context.peeled - context.years[0], 0)
-    weights = _mean_over(context, advice.fishing_years)[:, None, None]
+    averaging, weights = _averaging(context, advice)
+    growth_year = int(averaging.growth_year)
 
     # A fleet's discard mortality lasts until its next catch row, and its first holds before that.
     active = fished.any(axis=1)
@@ -96,14 +122,8 @@ def build_advice(
         two_season=np.array(
             [two_season.winter_share, two_season.years_between] if two_season else [0, 0], float
         ),
-        averaging=Averaging(
-            reference=_mean_over(context, advice.reference_years),
-            mortality=_mean_over(context, advice.mortality_years),
-            seasons=_mean_over(context, advice.season_years),
-            gear=_mean_over(context, advice.gear_years),
-            growth_year=np.array(float(growth_year)),
-            advice_year=np.array(context.last_year + 1.0 - context.years[0]),
-        ),
+        advice_year=np.array(context.last_year + 1.0 - context.years[0]),
+        averaging=averaging,
         conventions=ours,
         adjustable=np.array([fleet.adjustable for fleet in settings.fleets.values()])
         & active.any(axis=0),

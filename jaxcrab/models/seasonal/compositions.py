@@ -14,6 +14,7 @@ from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.gamma import log_gamma
 from jaxcrab.core.likelihoods import normalise
 from jaxcrab.core.parameters import Values
+from jaxcrab.models.pointwise import Pointwise, freeman_tukey
 from jaxcrab.models.seasonal.observations import Sampling
 from jaxcrab.models.seasonal.population import Population
 
@@ -70,9 +71,20 @@ class Compositions(eqx.Module):
             jax.lax.stop_gradient(logs) if self.fixed_dispersion else logs
         )
 
+    def multinomial_size(self, values: Values) -> Float[Array, " sample"]:
+        """The size of a multinomial sample whose proportions vary as much as these."""
+        size = self.effective_size(values)
+        if self.likelihood == "dirichlet_multinomial":
+            return self.sample_size * (1 + size) / (self.sample_size + size)
+        return size + (self.likelihood == "dirichlet")
+
     def score(self, values: Values, predicted: Rows) -> Float[Array, " sample"]:
         likelihood = getattr(self, f"_{self.likelihood}")
         return self.weight * likelihood(self.effective_size(values), predicted)
+
+    def pointwise(self, values: Values, predicted: Rows, size: Float[Leaf, " size"]) -> Pointwise:
+        misfit = self.sample_size * self.total(freeman_tukey(self.observed, predicted))
+        return Pointwise(self.score(values, predicted), misfit, self.total(self.observed * size))
 
     def _log_gamma_where(
         self, wanted: Bool[Array, "row size"], argument: Rows

@@ -26,7 +26,7 @@ class Context:
         self.data, self.settings, self.peeled = specification, specification.settings, peeled
         self.years = self.settings.years
         self.last_year = self.settings.last_year - peeled
-        self.layout = Layout()
+        self.layout = Layout(self.settings.priors)
         self.deviations: list[tuple[int, float, int]] = []  # position, sd, year
 
     def during(self, years: Iterable[int]) -> Float[np.ndarray, " year"]:

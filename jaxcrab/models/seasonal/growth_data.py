@@ -13,6 +13,7 @@ from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.growth import yearly_transition
 from jaxcrab.core.likelihoods import lognormal_draw, normal, normalise
 from jaxcrab.core.parameters import Values
+from jaxcrab.models.pointwise import Pointwise, freeman_tukey
 from jaxcrab.models.seasonal.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.population import Population
 
@@ -41,8 +42,15 @@ class Tags(eqx.Module):
         at_liberty = transitions[self.growth_period, self.years_at_liberty - 1, self.release_class]
         return normalise(at_liberty * take(population.curves.selectivity, self.pattern))
 
-    def score(self, predicted: Float[Array, "row size"]) -> Float[Array, ""]:
-        return -self.weight * jnp.sum(self.recovered * jnp.log(predicted + _LEAST_PROBABILITY))
+    def score(self, predicted: Float[Array, "row size"]) -> Float[Array, " row"]:
+        return -self.weight * jnp.sum(self.recovered * jnp.log(predicted + _LEAST_PROBABILITY), 1)
+
+    def pointwise(
+        self, predicted: Float[Array, "row size"], size: Float[Leaf, " size"]
+    ) -> Pointwise:
+        shares = normalise(self.recovered)
+        misfit = self.recovered.sum(axis=1) * freeman_tukey(shares, predicted).sum(axis=1)
+        return Pointwise(self.score(predicted), misfit, shares @ size)
 
     def simulate(self, predicted: Float[Array, "row size"], key: PRNGKeyArray) -> Self:
         released = jnp.round(self.recovered.sum(axis=1))
@@ -69,16 +77,23 @@ class Increments(eqx.Module):
             *growth.increment_and_scale(growth.schedule.by_period(values)[0], self.size)
         )
 
-    def score(self, fit: IncrementFit) -> tuple[Float[Array, ""], Float[Array, ""]]:
+    def score(self, fit: IncrementFit) -> tuple[Float[Array, " row"], Float[Array, ""]]:
         """The likelihood, and a penalty on a mean increment that is not positive."""
         if self.likelihood == "lognormal":
             misfit = normal(jnp.log(self.observed / fit.mean), self.cv)
-            return self.weight * misfit.sum(), jnp.zeros(())
+            return self.weight * misfit, jnp.zeros(())
         shape = fit.mean / fit.scale
         lacking = jnp.maximum(_LEAST_SHAPE - shape, 0)
         shape = jnp.where(lacking > 0, _LEAST_SHAPE / (1 + lacking / _LEAST_SHAPE), shape)
         density = stats.gamma.logpdf(self.observed, shape, scale=fit.scale)
-        return -self.weight * density.sum(), 0.01 * jnp.sum(lacking**2)
+        return -self.weight * density, 0.01 * jnp.sum(lacking**2)
+
+    def pointwise(self, fit: IncrementFit) -> Pointwise:
+        if self.likelihood == "lognormal":
+            squared = (jnp.log(self.observed / fit.mean) / self.cv) ** 2
+        else:
+            squared = (self.observed - fit.mean) ** 2 / (fit.mean * fit.scale)
+        return Pointwise(self.score(fit)[0], squared, self.observed)
 
     def simulate(self, fit: IncrementFit, key: PRNGKeyArray) -> Self:
         if self.likelihood == "lognormal":

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import ClassVar, NamedTuple, Self, cast
 
 import equinox as eqx
@@ -12,16 +13,21 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf, take
-from jaxcrab.core.likelihoods import IndexFit, normal
+from jaxcrab.core.likelihoods import IndexFit, log_variance, normal
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
 from jaxcrab.models.interface import Model
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
+from jaxcrab.models.outlook import Census, Projectable, SizeClasses
+from jaxcrab.models.pointwise import Itemised, Pointwise
+from jaxcrab.models.ridge import Ridged
 from jaxcrab.models.seasonal import tables
+from jaxcrab.models.seasonal.average_year import Future
 from jaxcrab.models.seasonal.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.compositions import Compositions
 from jaxcrab.models.seasonal.growth_data import IncrementFit, Increments, Tags
 from jaxcrab.models.seasonal.observations import Catchability, Catches, CatchFit, Indices
+from jaxcrab.models.seasonal.outlook import SeasonalOutlook, take_census
 from jaxcrab.models.seasonal.population import Population, Stock
 from jaxcrab.models.seasonal.reference_points import Conventions, ReferencePoints
 from jaxcrab.models.seasonal.specification import SeasonalSpecification
@@ -61,12 +67,11 @@ class Predictions(NamedTuple):
     increments: list[IncrementFit]
 
 
-class SeasonalModel(Model):
+class SeasonalModel(Model, Itemised, Projectable, Ridged):
     """Crab by sex, maturity, shell and size, through seasons of death, growth and recruitment."""
 
-    cpu_lanes: ClassVar[int] = (
-        1  # a batch costs as much for each lane, and twice as much to compile
-    )
+    # A batch costs as much for each lane, and twice as much to compile.
+    cpu_lanes: ClassVar[int] = 1
 
     description: Description = eqx.field(static=True)
     origin: Origin = eqx.field(static=True)
@@ -81,6 +86,7 @@ class SeasonalModel(Model):
     increments: tuple[Increments, ...]
     penalties: Penalties
     advice: ReferencePoints
+    future: Future
 
     @property
     def last_year(self) -> int:
@@ -95,7 +101,9 @@ class SeasonalModel(Model):
         catchability = self.catchability(values, len(self.is_fitted))
         return Predictions(
             population,
-            self.catches.predict(population),
+            self.catches.predict(
+                self.catches.sampling.selected(population), population.capture_rate
+            ),
             self.indices.predict(values, population, catchability),
             [group.predict(population, catchability) for group in self.compositions],
             [tags.predict(population) for tags in self.tags],
@@ -119,8 +127,8 @@ class SeasonalModel(Model):
             "stock_recruitment": stock.recruitment.score(
                 values, predicted.population.recruits, self.is_fitted
             ),
-            "tagging_data": sum(map(Tags.score, self.tags, predicted.tags), zero),
-            "growth_data": sum((likelihood for likelihood, _ in increments), zero),
+            "tagging_data": sum(map(jnp.sum, map(Tags.score, self.tags, predicted.tags)), zero),
+            "growth_data": sum((likelihood.sum() for likelihood, _ in increments), zero),
             "positive_growth_penalty": sum((penalty for _, penalty in increments), zero),
             "penalties": self._penalty(values, predicted.population),
             "priors": self.parameters.negative_log_prior(values),
@@ -158,6 +166,54 @@ class SeasonalModel(Model):
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
         return self.advice(self.stock, values, self.stock(values))
 
+    def outlook(self, values: Values) -> SeasonalOutlook:
+        stock, advice, population = self.stock, self.advice, self.stock(values)
+        basis, averaging = advice.basis(stock, values, population), self.future.averaging
+        rates = advice.mean_rates(stock, population, self.future.fishing_weights)
+        return SeasonalOutlook(
+            numbers=advice.current_numbers(population),
+            past_mmb=stock.mmb(population.numbers, stock.weight),
+            past_recruits=population.recruits.number,
+            mean_recruits=averaging.reference @ population.recruits.number,
+            mean_f=advice.adjustable_f(rates),
+            f_msy=advice.adjustable_f(basis.mean * basis.multipliers[-1, :, None]),
+            bmsy=basis.bmsy[-1],
+            advice=advice,
+            basis=basis,
+            future=averaging(stock, values, population, advice.conventions.discard_mortality),
+            future_rates=rates,
+            recruit_sizes=population.recruit_sizes,
+        )
+
+    def census(self, values: Values) -> Census:
+        weight = jnp.asarray(self.stock.weight)[self.future.averaging.growth_year.astype(int)]
+        return take_census(self.advice.current_numbers(self.stock(values)), weight)
+
+    def size_classes(self) -> SizeClasses:
+        return SizeClasses(self.stock.edges, self.stock.legal[0], self.stock.weight[-1, :, 0])
+
+    def recruitment_years(self) -> range:
+        first, last = np.flatnonzero(self.future.averaging.reference)[[0, -1]]
+        return self.years()["recruitment"][first : last + 1]
+
+    def pointwise(self, values: Values) -> Pointwise:
+        fit, size = self.predict(values), self.stock.midpoints
+        return Pointwise.joined(
+            [
+                self.catches.pointwise(fit.catches),
+                self.indices.pointwise(fit.indices),
+                *(
+                    data.pointwise(values, predicted, size)
+                    for data, predicted in zip(self.compositions, fit.compositions, strict=True)
+                ),
+                *map(partial(Tags.pointwise, size=size), self.tags, fit.tags),
+                *map(Increments.pointwise, self.increments, fit.increments),
+            ]
+        )
+
+    def pointwise_rows(self) -> pd.DataFrame:
+        return tables.pointwise_rows(self)
+
     def scale_parameters(self) -> Bool[np.ndarray, " parameter"]:
         """Abundance, catchability and F. A curve fitted with them bends to make up for them."""
         stock, chosen = self.stock, super().scale_parameters()
@@ -171,6 +227,24 @@ class SeasonalModel(Model):
             chosen[block.positions] = True
         return chosen
 
+    def reluctance(self) -> Float[np.ndarray, " parameter"]:
+        """F follows the gear curves, to keep the catches. Its level goes before its deviations."""
+        fishing, cost = self.stock.fishing, np.full(len(self.parameters.names), np.inf)
+        cost[np.asarray(fishing.penalised_position)[fishing.is_penalised > 0]] = 1.0
+        cost[np.asarray(fishing.level_position)[fishing.has_level > 0]] = 1e-2
+        return cost
+
+    def ridge_anchor(self, values: Values) -> Float[Array, "term size"]:
+        return self.catches.sampling.available(self.stock(values))
+
+    def ridge_residuals(
+        self, values: Values, anchor: Float[Array, "term size"]
+    ) -> Float[Array, " row"]:
+        stock, catches = self.stock, self.catches
+        selection = catches.sampling.selection(stock.curves(values, stock.midpoints))
+        fit = catches.predict(anchor * selection, stock.fishing(values))
+        return catches.residuals(fit) * jnp.sqrt(catches.weight / log_variance(catches.cv))
+
     def as_gmacs(self) -> list[tuple[str, Self]]:
         return [
             (cause, replace(self, advice=replace(self.advice, conventions=conventions)))
@@ -182,7 +256,7 @@ class SeasonalModel(Model):
         selectivity, retention = population.curves.by_year()
         groups = {
             "compositions": compositions,
-            "sample_size": [group.effective_size(values) for group in self.compositions],
+            "sample_size": [group.multinomial_size(values) for group in self.compositions],
             "tags": tags,
             "increments": [fit.mean for fit in increments],
             "growth": population.growth,

@@ -1,6 +1,8 @@
 """Catches and indices: how each is predicted, scored and simulated."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple, Self
 
 import equinox as eqx
@@ -10,9 +12,11 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
+from jaxcrab.models.pointwise import Pointwise
 from jaxcrab.models.seasonal.fishing import mean_survival
 from jaxcrab.models.seasonal.population import Population
 from jaxcrab.models.seasonal.schedules import Schedule
+from jaxcrab.models.seasonal.selectivity import GearCurves
 
 
 class Sampling(eqx.Module):
@@ -40,8 +44,8 @@ class Sampling(eqx.Module):
         rates = jnp.stack([self._depletion(population, season) for season, _ in self.views], axis=1)
         return take(rates.reshape(-1, rates.shape[-1]), self.cell)
 
-    def selected(self, population: Population) -> Float[Array, "term size"]:
-        """The counted crab that the fleet selects."""
+    def available(self, population: Population) -> Float[Array, "term size"]:
+        """The counted crab, before the gear selects among them."""
 
         def view(season: int, exposed: bool) -> Float[Array, "year sex maturity shell size"]:
             numbers = population.numbers[season]
@@ -51,11 +55,15 @@ class Sampling(eqx.Module):
 
         cells = jnp.stack([view(*own) for own in self.views], axis=1)
         crab = take(cells.reshape(-1, *cells.shape[-2:]), self.cell) * self.counted
-        (constant, per_retained), gear = self.catch_types.T[:, :, None, None], population.curves
+        return reduce(add, jnp.unstack(crab, axis=1))
+
+    def selection(self, gear: GearCurves) -> Float[Array, "term size"]:
+        constant, per_retained = self.catch_types.T[:, :, None, None]
         curves = gear.selectivity * (constant + per_retained * gear.retention)
-        return sum(jnp.unstack(crab, axis=1)) * take(
-            curves.reshape(-1, cells.shape[-1]), self.curve
-        )
+        return take(curves.reshape(-1, curves.shape[-1]), self.curve)
+
+    def selected(self, population: Population) -> Float[Array, "term size"]:
+        return self.available(population) * self.selection(population.curves)
 
     def by_row(self, terms: Float[Array, "term ..."]) -> Float[Array, "row ..."]:
         return add_up(terms, self.row, self.rows)
@@ -81,11 +89,12 @@ class Catches(eqx.Module):
     def is_fitted(self) -> Bool[Leaf, " row"]:
         return self.in_years & ((self.observed > 0) | (self.effort > 0))
 
-    def predict(self, population: Population) -> CatchFit:
+    def predict(
+        self, selected: Float[Array, "term size"], capture_rate: Float[Array, "year fishery sex"]
+    ) -> CatchFit:
         """A row with only effort is given the catch at its series' mean capture rate per effort."""
-        rows = self.sampling
-        per_rate = rows.selected(population).sum(axis=1)
-        predicted = rows.by_row(per_rate * take(population.capture_rate.ravel(), self.rate))
+        rows, per_rate = self.sampling, selected.sum(axis=1)
+        predicted = rows.by_row(per_rate * take(capture_rate.ravel(), self.rate))
         if not self.from_effort:
             return CatchFit(predicted, jnp.where(self.observed > 0, self.observed, 1.0))
         has_effort = self.in_years & (self.effort > 0)
@@ -96,12 +105,16 @@ class Catches(eqx.Module):
         from_effort = jnp.exp(log_rate @ self.series) * at_unit_rate
         return CatchFit(predicted, jnp.where(self.observed > 0, self.observed, from_effort))
 
+    def residuals(self, fit: CatchFit) -> Float[Array, " row"]:
+        return jnp.log(fit.observed / jnp.where(self.is_fitted, fit.predicted, fit.observed))
+
     def score(self, fit: CatchFit) -> Float[Array, " row"]:
         """Rows that are not fitted keep their constant, as in GMACS."""
-        predicted = jnp.where(self.is_fitted, fit.predicted, fit.observed)
-        return self.weight * normal(
-            jnp.log(fit.observed / predicted), jnp.sqrt(log_variance(self.cv))
-        )
+        return self.weight * normal(self.residuals(fit), jnp.sqrt(log_variance(self.cv)))
+
+    def pointwise(self, fit: CatchFit) -> Pointwise:
+        squared = self.residuals(fit) ** 2 / log_variance(self.cv)
+        return Pointwise(self.score(fit), squared, fit.observed)
 
     def simulate(self, fit: CatchFit, key: PRNGKeyArray) -> Self:
         drawn = lognormal_draw(fit.predicted, log_variance(self.cv), key)
@@ -145,6 +158,9 @@ class Indices(eqx.Module):
     def score(self, fit: IndexFit) -> Float[Array, " row"]:
         residual = jnp.log(self.observed / fit.predicted)
         return self.weight * (0.5 * jnp.log(fit.variance) + normal_kernel(residual, fit.variance))
+
+    def pointwise(self, fit: IndexFit) -> Pointwise:
+        return Pointwise.of_index(self.score(fit), self.observed, fit)
 
     def simulate(self, fit: IndexFit, key: PRNGKeyArray) -> Self:
         return replace(self, observed=lognormal_draw(fit.predicted, fit.variance, key))

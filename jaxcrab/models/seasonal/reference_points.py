@@ -9,34 +9,20 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.harvest import two_season_harvest_rate
 from jaxcrab.core.parameters import Values
+from jaxcrab.core.roots import bisect_share
 from jaxcrab.models.interface import FLEET_OFL
-from jaxcrab.models.seasonal.dynamics import Numbers, YearRates, run_up, run_year
-from jaxcrab.models.seasonal.fishing import Gear, SeasonMortality, gear_effects, season_mortality
+from jaxcrab.models.seasonal.average_year import AverageYear, Averaging, Outcome, Rates, Scalar
+from jaxcrab.models.seasonal.dynamics import Numbers
 from jaxcrab.models.seasonal.population import Population, Stock
-
-Scalar = Float[Array, ""]
-Rates = Float[Array, "fleet season"]  # male capture rates
 
 _GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 40
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up
-
-
-class Averaging(eqx.Module):
-    """Weights by year that sum to 1, and years counted from the model's first."""
-
-    reference: Float[Leaf, " year"]
-    mortality: Float[Leaf, " year"]
-    seasons: Float[Leaf, " year"]
-    gear: Float[Leaf, " year"]
-    growth_year: Float[Leaf, ""]
-    advice_year: Float[Leaf, ""]
 
 
 class Conventions(eqx.Module):
@@ -53,49 +39,14 @@ class Conventions(eqx.Module):
     limited_iterations: Bool[Leaf, ""]
 
 
-class Outcome(NamedTuple):
-    mmb: Scalar
-    dead_catch: Float[Array, " fleet"]
-    retained_catch: Scalar
+class Basis(NamedTuple):
+    """What the advice rests on. The first tier is 4, and the last is the model's own."""
 
-
-class AverageYear(NamedTuple):
-    stock: Stock
-    natural_mortality: Float[Array, "sex maturity size"]
-    mortality_shares: Float[Array, " season"]
-    gear: Gear
-    sex_multiplier: Float[Array, "fleet sex"]
-    weight: Float[Array, "sex maturity size"]
-    biology: YearRates  # without its survival
-
-    def under(self, rates: Rates) -> tuple[YearRates, Float[Array, "season fleet sex"]]:
-        capture_rate = rates.T[:, :, None] * self.sex_multiplier
-        survival = self._mortality(capture_rate, False).survival
-        return self.biology._replace(survival=jnp.unstack(survival)), capture_rate
-
-    def _mortality(self, capture_rate: Array, swapped: Bool[Leaf, ""] | bool) -> SeasonMortality:
-        natural = self.mortality_shares[:, None, None, None] * self.natural_mortality
-        continuous = np.array(self.stock.continuous)[:, None, None, None] != swapped
-        always = swapped is False and all(self.stock.continuous)
-        return season_mortality(natural, capture_rate, self.gear, always or continuous)
-
-    def project(
-        self, numbers: Numbers, rates: Rates, swapped: Bool[Leaf, ""] | bool = False
-    ) -> Outcome:
-        """One year's MMB and catch, by the yearly step and catch equation of the fit."""
-        year, capture_rate = self.under(rates)
-        _, by_season = run_year(numbers, year, self.stock.calendar)
-        exposure = self._mortality(capture_rate, swapped).exposure
-        exposed = jnp.sum(jnp.stack(by_season).sum(axis=3) * self.weight * exposure, axis=2)
-        met = jnp.sum(capture_rate[..., None] * exposed[:, None], axis=0)
-        return Outcome(
-            self.stock.mmb(by_season, self.weight),
-            jnp.sum(met * self.gear.killed, axis=(1, 2)),
-            jnp.sum(met * self.gear.caught * self.gear.retention),
-        )
-
-    def equilibrium_mmb(self, rates: Rates, years: Float[Leaf, ""]) -> Scalar:
-        return self.project(run_up(self.under(rates)[0], self.stock.calendar, years), rates).mmb
+    year: AverageYear
+    mean: Rates
+    multipliers: Float[Array, "tier fleet"]  # of the mean rates, at Fmsy
+    bmsy: Float[Array, " tier"]
+    spr: Scalar | None
 
 
 def _newton_step(residual: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
@@ -109,6 +60,7 @@ class ReferencePoints(eqx.Module):
     fleets: tuple[str, ...] = eqx.field(static=True)  # empty for one that never fishes
     two_season_fleet: int | None = eqx.field(static=True)
     two_season: Float[Leaf, " 2"]  # the winter's share, and the years between the seasons
+    advice_year: Float[Leaf, ""]  # counted from the model's first
     averaging: Averaging
     conventions: Conventions
     adjustable: Bool[Leaf, " fleet"]
@@ -118,31 +70,6 @@ class ReferencePoints(eqx.Module):
     beta: Float[Leaf, ""]
     buffer: Float[Leaf, ""]
 
-    def average_year(self, stock: Stock, values: Values, population: Population) -> AverageYear:
-        averaging, fishing = self.averaging, stock.fishing
-        year = averaging.growth_year.astype(int)
-        gear = gear_effects(
-            *population.curves.by_year(),
-            fishing.lands,
-            self.conventions.discard_mortality,
-        )
-        recruits = averaging.reference @ population.recruits.number
-        return AverageYear(
-            stock,
-            jnp.tensordot(averaging.mortality, population.natural_mortality, axes=1),
-            averaging.seasons @ stock.mortality_shares,
-            Gear(*(jnp.tensordot(averaging.gear, effect, axes=1) for effect in gear)),
-            jnp.exp(fishing.log_levels(values).at[:, 0].set(0.0)),
-            stock.weight[year],
-            YearRates(
-                (),
-                population.molt_probability[year],
-                stock.growth_in(population.growth, year),
-                stock.maturation[year],
-                recruits[:, None] * population.recruit_sizes,
-            ),
-        )
-
     def scaled(self, rates: Rates, multiplier: Float[Array, "*#fleet"], seasons: Leaf) -> Rates:
         """Mean rates with the adjustable fleets' multiplied, in the seasons where they apply."""
         rates = rates * jnp.where(self.adjustable, multiplier, 1.0)[:, None]
@@ -151,7 +78,7 @@ class ReferencePoints(eqx.Module):
     def spr_multiplier(self, year: AverageYear, mean: Rates) -> tuple[Scalar, Scalar, Scalar]:
         """The multiple of the adjustable fleets' F that meets the SPR target; MMB and SPR there."""
         rules = self.conventions
-        directed = jnp.sum(mean * self.adjustable[:, None])
+        directed = self.adjustable_f(mean)
 
         def mmb(year: AverageYear, mean: Rates, multiplier: Scalar) -> Scalar:
             rates = self.scaled(mean, multiplier, rules.equilibrium_seasons)
@@ -182,16 +109,12 @@ class ReferencePoints(eqx.Module):
         def residual(share: Scalar) -> Scalar:
             return share - sloped_rule(status(share), self.alpha, self.alpha)
 
-        def bisect(_: int, low_and_width: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
-            low, width = low_and_width[0], low_and_width[1] / 2
-            return jnp.where(residual(low + width) < 0, low + width, low), width
-
         def substitute(_: int, share: Scalar) -> Scalar:
             wanted = (status(share) - self.alpha) / (1 - self.alpha)
             return jnp.maximum(jnp.maximum(wanted, 0.1 * share), 1e-5)
 
         zero, one = jnp.zeros(()), jnp.ones(())
-        low, _ = jax.lax.fori_loop(0, _BISECTIONS, bisect, (zero, one))
+        low = bisect_share(residual, _BISECTIONS)
         solved = _newton_step(residual, jax.lax.stop_gradient(low))
         iterated = jax.lax.fori_loop(0, _GMACS_STEPS, substitute, zero)
         on_slope = jnp.where(self.conventions.limited_iterations, iterated, solved)
@@ -208,8 +131,8 @@ class ReferencePoints(eqx.Module):
             return year.project(numbers, rates, rules.swapped_catch_equation)
 
         share = self.control_rule(lambda share: outcome(share).mmb / bmsy)
-        mmb, dead_catch, retained = outcome(share)
-        f_msy = jnp.sum(mean.sum(axis=1) * multiplier * self.adjustable)
+        _, mmb, dead_catch, retained = outcome(share)
+        f_msy = self.adjustable_f(mean * multiplier[:, None])
         return {
             "current_mmb": mmb,
             "bmsy": bmsy,
@@ -218,31 +141,46 @@ class ReferencePoints(eqx.Module):
             "f_ofl": share * f_msy,
             "ofl": dead_catch.sum(),
             "ofl_retained": retained,
+            "abc": (1 - self.buffer) * dead_catch.sum(),
+            "abc_retained": (1 - self.buffer) * retained,
             "by_fleet": dead_catch,
         }
 
-    def __call__(self, stock: Stock, values: Values, population: Population) -> dict[str, Scalar]:
-        rules, year = self.conventions, self.average_year(stock, values, population)
-        numbers = population.numbers[0][self.averaging.advice_year.astype(int)]
+    def mean_rates(
+        self, stock: Stock, population: Population, weights: Float[Leaf, "year season fleet"]
+    ) -> Rates:
         male_rates = stock.fishing.by_season_and_fleet(population.capture_rate)[..., 0]
-        mean = jnp.sum(male_rates * rules.fishing_weights, axis=0).T + rules.least_rate
+        return jnp.sum(male_rates * weights, axis=0).T + self.conventions.least_rate
+
+    def adjustable_f(self, rates: Rates) -> Scalar:
+        return jnp.sum(rates * self.adjustable[:, None])
+
+    def tier_four_f(self, stock: Stock, values: Values) -> Scalar:
+        return self.gamma * stock.natural_mortality.base_rate(values)
+
+    def current_numbers(self, population: Population) -> Numbers:
+        return population.numbers[0][self.advice_year.astype(int)]
+
+    def basis(self, stock: Stock, values: Values, population: Population) -> Basis:
+        rules = self.conventions
+        year = self.averaging(stock, values, population, rules.discard_mortality)
+        mean = self.mean_rates(stock, population, rules.fishing_weights)
 
         # Tier 4: the adjustable fleets share gamma x M, in proportion to their mean rates.
-        by_fleet = mean.sum(axis=1)
-        shared = jnp.where(
-            rules.whole_f_for_each_fleet, by_fleet, jnp.sum(by_fleet * self.adjustable)
-        )
-        f_msy = self.gamma * stock.natural_mortality.base_rate(values)
-        multipliers = [f_msy / jnp.where(self.adjustable, shared, 1.0)]
+        shared = jnp.where(rules.whole_f_for_each_fleet, mean.sum(axis=1), self.adjustable_f(mean))
+        multipliers = [self.tier_four_f(stock, values) / jnp.where(self.adjustable, shared, 1.0)]
         targets = [self.averaging.reference @ stock.mmb(population.numbers, stock.weight)]
-        points = {}
+        spr = None
         if self.tier == 3:
-            multiplier, bmsy, points["spr"] = self.spr_multiplier(year, mean)
-            multipliers.append(jnp.full(len(by_fleet), multiplier))
+            multiplier, bmsy, spr = self.spr_multiplier(year, mean)
+            multipliers.append(jnp.full(len(mean), multiplier))
             targets.append(bmsy)
-        tiers = jax.vmap(lambda *own: self.advise(year, numbers, mean, *own))(
-            jnp.stack(multipliers), jnp.stack(targets)
-        )
+        return Basis(year, mean, jnp.stack(multipliers), jnp.stack(targets), spr)
+
+    def __call__(self, stock: Stock, values: Values, population: Population) -> dict[str, Scalar]:
+        year, mean, multipliers, targets, spr = self.basis(stock, values, population)
+        numbers, points = self.current_numbers(population), {} if spr is None else {"spr": spr}
+        tiers = jax.vmap(lambda *own: self.advise(year, numbers, mean, *own))(multipliers, targets)
         dead_catch = tiers.pop("by_fleet")[-1]
         points |= {name: by_tier[-1] for name, by_tier in tiers.items()}
         points |= {
@@ -250,13 +188,15 @@ class ReferencePoints(eqx.Module):
             for fleet, name in enumerate(self.fleets)
             if name
         }
-        points |= {"msst": MSST_SHARE * points["bmsy"], "abc": (1 - self.buffer) * points["ofl"]}
+        points["msst"] = MSST_SHARE * points["bmsy"]
         if self.tier == 3:
             points |= {
                 f"tier4_{name}": tiers[name][0] for name in ("bmsy", "b_over_bmsy", "f_ofl", "ofl")
             }
         if self.two_season_fleet is not None:
-            fishing_mortality = f_msy * tiers["f_ofl"][0] / tiers["f_msy"][0]
+            fishing_mortality = (
+                self.tier_four_f(stock, values) * tiers["f_ofl"][0] / tiers["f_msy"][0]
+            )
             winter_share, between = self.two_season
             rate = two_season_harvest_rate(
                 fishing_mortality, between * year.natural_mortality, winter_share

@@ -4,19 +4,23 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from jaxcrab.models.advice_settings import HarvestStrategy, SeasonalProjection
 from jaxcrab.models.seasonal.process_settings import Curve, Sex
-from jaxcrab.models.seasonal.time_settings import ByYear, Span, Varying
+from jaxcrab.models.seasonal.time_settings import ByYear, Varying
 from jaxcrab.models.settings import (
     MAX_SIZE_CLASSES,
     ControlRule,
     NonNegative,
     ParameterSetting,
     Positive,
+    Prior,
     Published,
     Scalar,
     SettingError,
     Settings,
     Share,
+    Span,
+    TableFiles,
     Year,
     require_increasing,
 )
@@ -38,13 +42,13 @@ Fault = Literal[
 
 
 class DataFiles(Settings):
-    catch: str
-    indices: str | None = None
-    compositions: str | None = None
-    tags: str | None = None
-    increments: str | None = None
-    environment: str | None = None
-    par_order: str | None = None  # lets a converted model read and write a gmacs.par
+    catch: TableFiles
+    indices: TableFiles | None = None
+    compositions: TableFiles | None = None
+    tags: TableFiles | None = None
+    increments: TableFiles | None = None
+    environment: TableFiles | None = None
+    par_order: TableFiles | None = None  # lets a converted model read and write a gmacs.par
 
 
 class Structure(Settings):
@@ -244,6 +248,9 @@ class SeasonalSettings(Settings):
     penalties: Penalties = Field(default_factory=Penalties)
     unused: dict[str, Scalar] = {}  # parameters that add only their priors
     advice: Advice
+    harvest_strategy: HarvestStrategy | None = None
+    projection: SeasonalProjection = Field(default_factory=SeasonalProjection)
+    priors: dict[str, Prior] = {}  # by parameter's name, in place of any other
     gmacs: Gmacs | None = None
     published: Published | None = None
 

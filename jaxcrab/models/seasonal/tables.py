@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.models.long_table import long_table
-from jaxcrab.models.observation_table import COMPOSITION, INDEX, observation_rows
+from jaxcrab.models.observation_table import (
+    CATCH,
+    COMPOSITION,
+    INDEX,
+    TAGS,
+    observation_rows,
+    weighted_by_sample_size,
+)
+from jaxcrab.models.pointwise import POINTWISE_COLUMNS
 from jaxcrab.models.seasonal.settings import SHELLS
 from jaxcrab.models.seasonal.specification import (
     ALL,
@@ -68,6 +76,7 @@ def tabulate(model: SeasonalModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
             season=np.arange(1, capture_rate.shape[1] + 1)[:, None, None],
             fleet=np.array(list(settings.fleets))[:, None],
             sex=sexes,
+            adjustable=model.advice.adjustable[:, None],
             capture_rate=capture_rate,
         ),
         "numbers": long_table(
@@ -107,6 +116,43 @@ def observations(model: SeasonalModel) -> pd.DataFrame:
         size = np.where(is_stated, data.sample_size, np.nan)
         frames.append(observation_rows(COMPOSITION, data, **labels(rows), sample_size=size))
     return _stack(frames)
+
+
+def pointwise_rows(model: SeasonalModel) -> pd.DataFrame:
+    specification, listed = model.origin.specification, observations(model)
+    sexes, catches = list(specification.settings.sexes), model.catches
+    forms = ["lognormal"] * len(model.indices.weight)
+    forms += [data.likelihood for data in model.compositions for _ in data.weight]
+    frames = [
+        long_table(
+            kind=CATCH,
+            **_row_labels(specification.catch),
+            form="lognormal",
+            weight=catches.weight * catches.is_fitted,
+        ),
+        weighted_by_sample_size(
+            listed.assign(form=forms, weight=listed["weight"] * (np.array(forms) != "none"))
+        ),
+        *(
+            long_table(
+                kind=TAGS,
+                data_set=f"{sexes[tags.sex]}_tags",
+                form="multinomial",
+                weight=tags.weight * tags.recovered.sum(axis=1),
+            )
+            for tags in model.tags
+        ),
+        *(
+            long_table(
+                kind="increment",
+                data_set=f"{sexes[own.sex]}_increments",
+                form=own.likelihood,
+                weight=np.full(len(own.size), own.weight),
+            )
+            for own in model.increments
+        ),
+    ]
+    return _stack(frames)[POINTWISE_COLUMNS]
 
 
 def _stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
@@ -220,6 +266,8 @@ def _curves(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
             if fleet.gears[sex].lands and fleet.gears[sex].retention.form != "zero":
                 by_year["retention", _label(name, named)] = fitted["retention"][:, f, s]
         by_year["molt_probability", sex] = fitted["molt_probability"][:, s]
+        if len(settings.states) > 1:
+            by_year["maturation", sex] = model.stock.maturation[:, s]
         for m, state in enumerate(settings.states):
             label = _label(sex, state * (len(settings.states) > 1))
             by_year["natural_mortality", label] = fitted["natural_mortality"][:, s, m]
@@ -231,7 +279,9 @@ def _curves(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
         for run in runs:
             yield long_table(
                 process=process,
-                curve=name if len(runs) == 1 else f"{name} {run[0][0]}-{run[-1][0]}",
+                curve=name,
+                first_year=run[0][0],
+                last_year=run[-1][0],
                 size=model.stock.midpoints,
                 value=run[0][1],
             )

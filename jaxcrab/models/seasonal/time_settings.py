@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from jaxcrab.models.settings import (
     FIRST_POSSIBLE_YEAR,
@@ -12,19 +12,13 @@ from jaxcrab.models.settings import (
     Scalar,
     SettingError,
     Settings,
+    Span,
     Year,
 )
 
 ValueT = TypeVar("ValueT")
 
 
-def _in_order(span: list[int]) -> list[int]:
-    if span[0] > span[1]:
-        raise SettingError(f"expected the first year, then the last; found {span}")
-    return span
-
-
-Span = Annotated[list[Year], Field(min_length=2, max_length=2), AfterValidator(_in_order)]
 Operation = Literal["replace", "add", "multiply", "multiply_exp"]
 
 

@@ -1,0 +1,208 @@
+"""Projections: Appendix A, section B.c, of the 2020 Bristol Bay report."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, cast, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+
+from jaxcrab.advice.harvest_strategy import StateRule
+from jaxcrab.advice.simulation import SIMULATE_FUTURE, Plan
+from jaxcrab.compute.batching import chunks
+from jaxcrab.compute.runner import Runner
+from jaxcrab.core.control_rules import MSST_SHARE
+from jaxcrab.core.stock_recruitment import CURVES
+from jaxcrab.errors import InputError
+from jaxcrab.formats.journal import Arrays
+from jaxcrab.inference.estimate import Estimate
+from jaxcrab.models.advice_settings import FUnit, Projection
+from jaxcrab.models.interface import Model
+from jaxcrab.models.long_table import long_table
+from jaxcrab.models.outlook import Projectable
+from jaxcrab.options import ProjectOptions
+from jaxcrab.results import Stage
+
+_CHUNK = 64  # simulations between saves
+_QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+_SERIES = ("mmb", "dead_catch", "retained_catch", "f", "ofl", "recruitment", "state_limit")
+_F_LABELS = {"absolute": "F = {:g}", "fmsy": "F = {:g} x Fmsy", "mean": "F = {:g} x mean F"}
+
+
+def settings_for(model: Model, options: ProjectOptions) -> Projection:
+    """The model's settings under the options that were given."""
+    if not isinstance(model, Projectable):
+        raise InputError("expected a model that can be projected; this one has no yearly step")
+    given = {key: own for key, own in options if key in Projection.model_fields and own is not None}
+    stated, fitted = model.description.projection, model.years()["recruitment"]
+    if "f_unit" in given and "f" not in given:
+        raise InputError("expected levels of f to go with it", field="f_unit")
+    if "f" in given:
+        given = {"f_unit": "absolute", "cap": "none"} | given
+    usual = model.recruitment_years()
+    settings = stated.model_copy(
+        update={"recruitment_years": stated.recruitment_years or [usual.start, usual.stop - 1]}
+        | given
+    )
+    first, last = cast(list[int], settings.recruitment_years)
+    if not fitted[0] <= first <= last <= fitted[-1]:
+        raise InputError(
+            f"expected a first and last year from {fitted[0]} to {fitted[-1]}; found {first}, {last}",
+            field="recruitment_years",
+        )
+    if settings.recruitment in CURVES and settings.lag > len(fitted):
+        raise InputError(f"expected at most the {len(fitted)} fitted years", field="lag")
+    if StateRule.of(model) is None:
+        settings = settings.model_copy(update={"state_rule": False})
+    if options.state_rule and not settings.state_rule:
+        raise InputError(
+            "expected a model with a harvest strategy; give --strategy", field="state_rule"
+        )
+    for key in sorted(given.keys() - _used_by(settings)):
+        raise InputError(f"does not apply where recruitment is {settings.recruitment!r}", field=key)
+    return settings
+
+
+def _used_by(settings: Projection) -> set[str]:
+    own = {"resample": {"recruitment_years"}, "constant": set()}.get(
+        settings.recruitment, {"lag", "sigma_r", "autocorrelation"}
+    )
+    return own | {"years", "f", "f_unit", "cap", "state_rule", "bycatch", "recruitment"}
+
+
+def plan_for(model: Model, settings: Projection) -> Plan:
+    first = len(model.years()["recruitment"])
+    return Plan(
+        recruitment=settings.recruitment,
+        lag=min(settings.lag, first),
+        first=first,
+        model=model,
+        state_rule=StateRule.of(model) if settings.state_rule else None,
+        levels=np.array(settings.f, float),
+        f_unit=np.array([settings.f_unit == unit for unit in get_args(FUnit)], float),
+        capped_by=np.array([settings.cap == "ofl", settings.cap == "abc"]),
+        bycatch=np.array(float(settings.bycatch == "mean")),
+        mean_recruitment=np.array(settings.mean_recruitment or 0.0),
+    )
+
+
+def draw_luck(
+    settings: Projection, first_year: int, simulations: int, seed: int
+) -> Float[np.ndarray, "simulation year"]:
+    """Past years to resample, counted from ``first_year``, or multipliers whose mean is 1."""
+    generator, shape = np.random.default_rng([seed, 2]), (simulations, settings.years)
+    if settings.recruitment not in CURVES:
+        first, last = cast(list[int], settings.recruitment_years)
+        return generator.integers(first, last + 1, shape) - float(first_year)
+    deviations, carried = generator.standard_normal(shape), settings.autocorrelation
+    if settings.first_deviation is not None:
+        deviations[:, 0] = settings.first_deviation
+    for year in range(1, settings.years):
+        deviations[:, year] *= np.sqrt(1 - carried**2)
+        deviations[:, year] += carried * deviations[:, year - 1]
+    return np.exp(settings.sigma_r * deviations - settings.sigma_r**2 / 2)
+
+
+def _simulate(plan: Plan, runs: Sequence[tuple[str, np.ndarray]]) -> list[Arrays]:
+    return [SIMULATE_FUTURE.over(plan, np.asarray(rows)) for _, rows in runs]
+
+
+def project_stage(
+    estimate: Estimate, options: ProjectOptions, runner: Runner, posterior: xr.DataTree | None
+) -> Stage:
+    """Every level meets the same parameters and the same luck."""
+    model, settings = estimate.model, settings_for(estimate.model, options)
+    values, sampler_converged = np.tile(estimate.values, (options.simulations, 1)), True
+    if posterior is not None:
+        draws = np.concatenate(posterior["posterior"]["parameters"].to_numpy())
+        values[:, estimate.free] = draws[np.arange(len(values)) * len(draws) // len(values)]
+        sampler_converged = bool(posterior["posterior"].attrs["sampler_converged"])
+    luck = draw_luck(settings, model.years()["recruitment"][0], options.simulations, options.seed)
+    # The settings go with each run, so that one saved under others is not taken up.
+    label = repr((settings, model.description.harvest_strategy))
+    runs = [(label, np.array(rows)) for rows in chunks(list(np.hstack([values, luck])), _CHUNK)]
+    with runner.showing("Projection", len(runs)) as shown:
+        parts = shown.map_whole(partial(_simulate, plan_for(model, settings)), runs)
+    futures = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    stage = _summarise(futures, settings, model.last_year + 1)
+    warnings = [*_doubts(futures, settings)]
+    if not sampler_converged:
+        warnings.append("The projection is from a sampler that did not converge.")
+    summary = {
+        "source": "estimate" if posterior is None else "draws",
+        "simulations": options.simulations,
+        "weight_unit": model.description.weight_unit,
+        "settings": {key: own for key, own in settings if key in _used_by(settings)},
+        "state_rule_lacking": model.description.projection.state_rule
+        and options.state_rule is None
+        and not settings.state_rule,
+        **stage.summary,
+    }
+    marks = {} if posterior is None else {"sampler_converged": sampler_converged}
+    tables = {name: table.assign(**marks) for name, table in stage.tables.items()}
+    return Stage(summary, tables, sampler_converged, tuple(warnings))
+
+
+def _doubts(futures: Arrays, settings: Projection) -> list[str]:
+    doubts = []
+    if broken := int((~np.isfinite(futures["mmb"])).any(axis=(1, 2)).sum()):
+        doubts.append(f"{broken} simulations have no finite MMB, so the projection has gaps.")
+    if settings.recruitment in CURVES:
+        most = 1 if settings.recruitment == "beverton-holt" else np.inf
+        if share := np.mean(~((futures["compensation"] > 0) & (futures["compensation"] <= most))):
+            doubts.append(
+                f"In {share:.0%} of the simulations no steepness puts MSY at Fmsy, because yield "
+                "per recruit peaks at a lower F. A Beverton-Holt curve is then flat."
+            )
+    return doubts
+
+
+def _summarise(futures: Arrays, settings: Projection, first_year: int) -> Stage:
+    years = np.arange(first_year, first_year + settings.years)
+    labels = [_F_LABELS[settings.f_unit].format(f) if f else "F = 0" for f in settings.f]
+    keys = {
+        "strategy": np.array(labels)[:, None],
+        "level": np.array(settings.f)[:, None],
+        "year": years,
+    }
+    bmsy = np.full_like(futures["bmsy"], settings.bmsy) if settings.bmsy else futures["bmsy"]
+    status = futures["mmb"] / bmsy[:, None, None]
+    series = {name: futures[name] for name in _SERIES if name in futures} | {"b_over_bmsy": status}
+    statistics = {
+        name: {"mean": own.mean(axis=0)}
+        | dict(zip(_QUANTILES, np.quantile(own, list(_QUANTILES.values()), axis=0), strict=True))
+        for name, own in series.items()
+    }
+    risks = {
+        "probability_below_msst": (status < MSST_SHARE).mean(axis=0),
+        "probability_above_bmsy": (status >= 1).mean(axis=0),
+        "probability_rebuilt": np.maximum.accumulate(status >= 1, axis=2).mean(axis=0),
+    }
+
+    def by_year(values: np.ndarray) -> dict[str, float]:
+        return dict(zip(map(str, years), values.tolist(), strict=True))
+
+    strategies = []
+    for level, label in enumerate(labels):
+        rebuilt = np.flatnonzero(risks["probability_above_bmsy"][level] >= 0.5)
+        strategy: dict[str, Any] = {
+            "strategy": label,
+            "level": settings.f[level],
+            "rebuilt_year": years[rebuilt[0]] if len(rebuilt) else None,
+            "years_to_rebuild": rebuilt[0] if len(rebuilt) else None,
+        }
+        strategy |= {name: by_year(own[level]) for name, own in risks.items()}
+        for name in ("mmb", "dead_catch", "retained_catch"):
+            strategy[name] = {key: by_year(own[level]) for key, own in statistics[name].items()}
+        strategies.append(strategy)
+    summary = {"years": years, "bmsy": np.median(bmsy), "strategies": strategies}
+    if "steepness" in futures:
+        summary["steepness"] = np.median(futures["steepness"])
+    fans = [long_table(series=name, **keys, **own) for name, own in statistics.items()]
+    tables = {
+        "projection": pd.concat(fans, ignore_index=True),
+        "projection_status": long_table(**keys, **risks),
+    }
+    return Stage(summary, tables)

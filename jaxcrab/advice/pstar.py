@@ -1,0 +1,35 @@
+"""P*, the probability that a catch exceeds the true OFL, and the buffer that goes with it."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+_PSTARS = (0.49, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05)
+_BUFFERS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+
+
+class TrueOfl:
+    """The OFL's draws, each times a lognormal error of median 1 from outside the model."""
+
+    def __init__(self, draws: Float[np.ndarray, " draw"], extra_cv: float) -> None:
+        self.draws, self.sd = draws, float(np.sqrt(np.log1p(extra_cv**2)))
+
+    def pstar(self, catch: float) -> float:
+        if not self.sd or catch <= 0:
+            return float(np.mean(self.draws < catch))
+        with np.errstate(divide="ignore"):
+            return float(ndtr(np.log(catch / self.draws) / self.sd).mean())
+
+    def catch(self, pstar: float) -> float:
+        if not self.sd or not np.isfinite(self.draws).all() or np.mean(self.draws <= 0) >= pstar:
+            return float(np.quantile(self.draws, pstar))
+        return float(brentq(lambda catch: self.pstar(catch) - pstar, 0, 2 * self.draws.max()))
+
+    def table(self, ofl: float) -> pd.DataFrame:
+        """Some values of P*, then some buffers below the OFL that is set, with what each implies."""
+        rows = [("pstar", pstar, self.catch(pstar)) for pstar in _PSTARS]
+        rows += [("buffer", self.pstar((1 - own) * ofl), (1 - own) * ofl) for own in _BUFFERS]
+        table = pd.DataFrame(rows, columns=["given", "pstar", "abc"])
+        return table.assign(buffer=(1 - table["abc"] / (ofl or np.nan)).round(12))

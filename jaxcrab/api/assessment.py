@@ -1,0 +1,202 @@
+"""From a model to catch advice: the fit, the posterior, projections, and all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcrab import options
+from jaxcrab.api.launch import launch, prepare, save, warned
+from jaxcrab.api.models import PathName
+from jaxcrab.models.advice_settings import Bycatch, Cap, FUnit, Recruiting
+from jaxcrab.options import Device, JitterRule, Source
+from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from jaxcrab.models.interface import Model
+
+
+def evaluate(
+    model: PathName | Model, *, par: PathName | None = None, out: PathName | None = None
+) -> Result:
+    """The objective, MMB and catch advice at given parameter values, without fitting.
+
+    Args:
+        model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
+        par: A run folder, a ``gmacs.par``, or a table with the columns ``name`` and ``estimate``.
+            Without it, the starting values are used.
+        out: A folder to write the result to.
+    """
+    loaded, given = prepare(model, par, out)
+    from jaxcrab.running import run_evaluation
+
+    result = run_evaluation(loaded, given)
+    return warned(result if out is None else save(result, Path(out), draw=False), stacklevel=3)
+
+
+def fit(
+    model: PathName | Model,
+    *,
+    par: PathName | None = None,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    progress: bool = True,
+) -> Result:
+    """Maximum likelihood estimates, their standard errors, and catch advice.
+
+    Args:
+        model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
+        par: A saved fit to start from, in any form that ``evaluate`` takes.
+        out: A folder to write the result to.
+        device: ``"cpu"`` for all its cores, or ``"gpu"`` for every GPU.
+        progress: Show progress on standard error.
+    """
+    return launch("fit", model, out, device, None, progress, {}, par)
+
+
+def sample(
+    model: PathName | Model,
+    *,
+    chains: int = options.CHAINS,
+    warmup: int = options.WARMUP,
+    draws: int | None = None,
+    target_acceptance: float | None = None,
+    pstar: float = options.PSTAR,
+    extra_cv: float = options.EXTRA_CV,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Fit, then draw from the posterior with NUTS. Other arguments are as for ``fit``.
+
+    Args:
+        chains: The number of chains.
+        warmup: Transitions of each chain spent on tuning.
+        draws: Draws kept from each chain. By default, enough to converge: 1,000 to 10,000.
+        target_acceptance: Higher values take shorter steps, which diverge less. By default, steps
+            are shortened until few diverge.
+        pstar: The probability that the P* ABC exceeds the true OFL.
+        extra_cv: Uncertainty in the OFL from outside the model, which P* then allows for.
+        seed: The same seed gives the same draws.
+        scheduler: A Dask scheduler's address, or a ``Client``, whose workers run the chains.
+    """
+    chosen = options.SampleOptions.checked(
+        chains=chains,
+        warmup=warmup,
+        draws=draws,
+        target_acceptance=target_acceptance,
+        pstar=pstar,
+        extra_cv=extra_cv,
+        seed=seed,
+    )
+    return launch("sample", model, out, device, scheduler, progress, {"sample": chosen}, par)
+
+
+def project(
+    model: PathName | Model,
+    *,
+    source: Source | None = None,
+    years: int | None = None,
+    f: float | Sequence[float] | None = None,
+    f_unit: FUnit | None = None,
+    cap: Cap | None = None,
+    state_rule: bool | None = None,
+    bycatch: Bycatch | None = None,
+    recruitment: Recruiting | None = None,
+    recruitment_years: Sequence[int] | None = None,
+    lag: int | None = None,
+    sigma_r: float | None = None,
+    autocorrelation: float | None = None,
+    simulations: int = options.SIMULATIONS,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """Fit, then simulate the stock's future. Other arguments are as for ``sample``.
+
+    What is not given is as the model's ``[projection]`` table or GMACS projection file says.
+
+    Args:
+        source: ``"draws"`` or the ``"estimate"``. By default, draws if the run in ``par`` has
+            any. If draws are asked for and it has none, they are made.
+        years: How many to project.
+        f: Levels of the directed fleets' F. Giving them sets ``f_unit`` and ``cap`` back to
+            ``"absolute"`` and ``"none"``.
+        f_unit: Levels are ``"absolute"``, or multiples of ``"fmsy"`` or of the ``"mean"`` F.
+        cap: F is lowered to keep the dead catch within the ``"ofl"`` or the ``"abc"``.
+        state_rule: F is lowered to keep the retained catch within the harvest strategy.
+        bycatch: The other fleets fish at their recent ``"mean"``, or there is ``"none"``.
+        recruitment: ``"resample"``, ``"ricker"``, ``"beverton-holt"`` or ``"constant"``.
+        recruitment_years: The first and last year to resample.
+        lag: Years from spawning to recruitment, for a curve.
+        sigma_r: The standard deviation of log recruitment about a curve.
+        autocorrelation: Of those deviations.
+        simulations: The number of futures.
+    """
+    chosen = options.ProjectOptions.checked(
+        source=source,
+        years=years,
+        f=[f] if isinstance(f, int | float) else f,
+        f_unit=f_unit,
+        cap=cap,
+        state_rule=state_rule,
+        bycatch=bycatch,
+        recruitment=recruitment,
+        recruitment_years=recruitment_years,
+        lag=lag,
+        sigma_r=sigma_r,
+        autocorrelation=autocorrelation,
+        simulations=simulations,
+        seed=seed,
+    )
+    return launch("project", model, out, device, scheduler, progress, {"project": chosen}, par)
+
+
+def assess(
+    model: PathName | Model,
+    *,
+    chains: int = options.CHAINS,
+    warmup: int = options.WARMUP,
+    draws: int | None = None,
+    target_acceptance: float | None = None,
+    pstar: float = options.PSTAR,
+    extra_cv: float = options.EXTRA_CV,
+    simulations: int = options.SIMULATIONS,
+    runs: int = options.RUNS,
+    factor: float = options.FACTOR,
+    rule: JitterRule | None = None,
+    peels: int = options.PEELS,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    out: PathName | None = None,
+    device: Device = options.DEVICE,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Result:
+    """The whole assessment: ``fit``, ``sample``, ``project``, ``jitter`` and ``retro``.
+
+    The arguments are theirs. Projections are from the draws, by the model's own settings.
+    With ``out``, the folder also gets ``report.html``.
+    """
+    chosen: dict[str, options.Options] = {
+        "sample": options.SampleOptions.checked(
+            chains=chains,
+            warmup=warmup,
+            draws=draws,
+            target_acceptance=target_acceptance,
+            pstar=pstar,
+            extra_cv=extra_cv,
+            seed=seed,
+        ),
+        "project": options.ProjectOptions.checked(simulations=simulations, seed=seed),
+        "jitter": options.JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed),
+        "retro": options.RetroOptions.checked(peels=peels),
+    }
+    return launch("assess", model, out, device, scheduler, progress, chosen, par)

@@ -1,0 +1,78 @@
+"""What the commands that compute share: checks before any work, and writing afterwards."""
+
+from __future__ import annotations
+
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcrab import options
+from jaxcrab.api.models import PathName, load
+from jaxcrab.errors import AssessmentWarning
+from jaxcrab.formats.parameter_file import ParameterFile, read_parameters
+from jaxcrab.formats.run_folder import add_rendered, check_destination, write_run
+from jaxcrab.progress import show_progress
+from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from jaxcrab.models.interface import Model
+
+
+def prepare(
+    model: PathName | Model, par: PathName | None, out: PathName | None
+) -> tuple[Model, ParameterFile | None]:
+    if out is not None:
+        check_destination(Path(out), [])
+    loaded, given = load(model) if isinstance(model, str | PathLike) else model, None
+    inputs = [Path(path) for path, _ in loaded.description.inputs]
+    if par is not None:
+        table = loaded.parameters
+        bounds = zip(table.lower.tolist(), table.upper.tolist(), strict=True)
+        limits = dict(zip(table.names, bounds, strict=True))
+        given = read_parameters(Path(par), limits, loaded.description.par_layout)
+        inputs.append(given.file.path)
+    if out is not None:
+        check_destination(Path(out), inputs)
+    return loaded, given
+
+
+def launch(
+    command: str,
+    model: PathName | Model,
+    out: PathName | None,
+    device: options.Device,
+    scheduler: Any,
+    progress: bool,
+    stages: dict[str, options.Options],
+    par: PathName | None = None,
+) -> Result:
+    place = options.PlaceOptions.checked(device=device, scheduler=scheduler)
+    loaded, given = prepare(model, par, out)
+    from jaxcrab.running import journal_for, run_stages
+
+    journal = journal_for(command, loaded, None if out is None else Path(out))
+    result = run_stages(command, loaded, given, stages, place, journal, progress)
+    result = (
+        result if out is None else save(result, Path(out), draw=bool(stages), progress=progress)
+    )
+    if journal:
+        journal.clear()
+    return warned(result, stacklevel=4)
+
+
+def save(result: Result, folder: Path, *, draw: bool = True, progress: bool = False) -> Result:
+    """Write a run folder. A fault in drawing does not cost the results, which are written first."""
+    written = write_run(result, folder)
+    if draw:
+        from jaxcrab.reporting.page import render_files
+
+        with show_progress("Figures", None, visible=progress):
+            add_rendered(folder, render_files(result))
+    return written
+
+
+def warned(result: Result, stacklevel: int) -> Result:
+    for warning in result.warnings:
+        warnings.warn(warning, AssessmentWarning, stacklevel=stacklevel)
+    return result

@@ -1,0 +1,100 @@
+"""Copying, reading, converting and checking models."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from jaxcrab.diagnostics.input_checks import check_inputs
+from jaxcrab.errors import InputError, expected_name
+from jaxcrab.formats.bundled import GMACS_FILE
+from jaxcrab.formats.copying import copy_bundled
+from jaxcrab.formats.model_file import ModelFiles, read_model
+from jaxcrab.formats.overlay import with_priors, with_strategy
+from jaxcrab.models.seasonal.specification import SeasonalSpecification
+
+if TYPE_CHECKING:
+    from jaxcrab.models.interface import Model
+
+
+PathName = str | PathLike[str]
+
+
+def init(model: str, folder: PathName) -> Path:
+    """Copy a bundled model, or the example ``records``, into a folder; return its main file."""
+    return copy_bundled(model, Path(folder))
+
+
+def load(
+    model: PathName,
+    *,
+    gmacs_version: str | None = None,
+    strategy: PathName | None = None,
+    priors: PathName | None = None,
+) -> Model:
+    """Read a bundled model by name, a ``model.toml`` or its folder, or a GMACS folder.
+
+    Pass the model that this returns to any other function.
+
+    Args:
+        gmacs_version: The version that a GMACS folder was written for, such as ``"2.20.21"``,
+            where its files cannot tell.
+        strategy: ``"bristol-bay"``, or a TOML file or model with a ``[harvest_strategy]``.
+        priors: A TOML file with a table ``[priors]``, by parameter's name.
+
+    Raises:
+        InputError: If a file cannot be used. Every function here raises it for bad input.
+    """
+    read = read_model(Path(model), gmacs_version)
+    read = read if priors is None else with_priors(read, Path(priors))
+    return _build(read if strategy is None else with_strategy(read, Path(strategy)))
+
+
+def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = None) -> Path:
+    """Write a GMACS folder's model as a ``model.toml`` and tables, and return that file's path."""
+    read = read_model(Path(model), gmacs_version)
+    if read.files[0].path.name.lower() != GMACS_FILE:
+        raise InputError(
+            "expected a GMACS folder; this is already a model.toml", file=read.files[0].path
+        )
+    from jaxcrab.formats.conversion import write_seasonal
+
+    specification = cast(SeasonalSpecification, read.specification)
+    return write_seasonal(specification, _build(read).description.par_layout, Path(folder))
+
+
+def check(model: PathName, *, gmacs_version: str | None = None) -> dict[str, Any]:
+    """Each block of a model's data under ``blocks``, and likely mistakes under ``findings``."""
+    return check_inputs(read_model(Path(model), gmacs_version))
+
+
+def _build(read: ModelFiles) -> Model:
+    inputs = tuple((str(file.path.resolve()), file.sha256) for file in read.files)
+    model: Model
+    if isinstance(read.specification, SeasonalSpecification):
+        from jaxcrab.models.seasonal.build import build_model as build_seasonal
+
+        model = build_seasonal(read.specification, inputs)
+    else:
+        from jaxcrab.models.norton.build import build_model
+
+        model = build_model(read.specification, inputs)
+    _check_priors(read, model)
+    advice_inputs = tuple(str(file.path.resolve()) for file in read.advice_files)
+    return replace(model, description=replace(model.description, advice_inputs=advice_inputs))
+
+
+def _check_priors(read: ModelFiles, model: Model) -> None:
+    """Only a built model knows its parameters' names."""
+    table = model.parameters
+    rows = zip(table.names, table.start, table.estimated, strict=True)
+    starts = {name: start for name, start, estimated in rows if estimated}
+    for name, prior in read.specification.settings.priors.items():
+        if name not in starts:
+            problem = expected_name(name, "an estimated parameter", starts)
+            raise read.prior_sources[name].error(problem, "priors", name)
+        if not prior.allows(starts[name]):
+            problem = f"expected a start above 0 under a {prior.form} prior; found {starts[name]:g}"
+            raise read.prior_sources[name].error(problem, "priors", name)

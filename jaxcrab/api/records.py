@@ -1,0 +1,207 @@
+"""From raw records to model inputs. None of these imports JAX."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jaxcrab.api.launch import save, warned
+from jaxcrab.api.models import PathName
+from jaxcrab.formats.run_folder import check_destination, read_run
+from jaxcrab.formats.sheets import frame_source, read_source
+from jaxcrab.formats.tables import Reading
+from jaxcrab.prepare import options
+from jaxcrab.prepare.cpue_settings import read_cpue_settings
+from jaxcrab.prepare.records import MAX_RECORD_BYTES, Records
+from jaxcrab.results import Result, Stage, identity_of, new_record, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cpue(
+    table: PathName | pd.DataFrame,
+    *,
+    settings: PathName | Mapping[str, Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    date_order: options.DateOrder | None = None,
+    out: PathName | None = None,
+) -> Result:
+    """A standardized index of catch per pot lift, from fish tickets.
+
+    Args:
+        table: A CSV, TSV or xlsx file, or a DataFrame, with ``ticket``, ``landing_date``,
+            ``vessel``, ``permit``, ``stat_area``, ``pots``, ``crab`` and ``pounds``.
+        settings: A TOML file, or a dict, of ``periods``, ``areas`` and ``terms``. Each that is left
+            out is Norton Sound's.
+        columns: Your heading for each column that has another name.
+        sheet: The worksheet, where a workbook has several that would do.
+        date_order: ``"mdy"``, ``"dmy"`` or ``"ymd"``, where the dates cannot tell.
+        out: A folder to write the result to. A model can use its ``tables/cpue.csv``.
+    """
+    chosen = options.RecordOptions.checked(columns=columns, sheet=sheet, date_order=date_order)
+    stated, files = read_cpue_settings(
+        Path(settings) if isinstance(settings, str | PathLike) else settings
+    )
+
+    def standardize(records: Records) -> Stage:
+        from jaxcrab.prepare.cpue import cpue_stage
+
+        return cpue_stage(records, stated)
+
+    inputs = {str(file.path.resolve()): file.sha256 for file in files}
+    return _run("cpue", table, chosen, out, standardize, inputs)
+
+
+def discards(
+    table: PathName | pd.DataFrame,
+    *,
+    method: options.DiscardMethod = "lnr",
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    out: PathName | None = None,
+) -> Result:
+    """The crab discarded each year, by five estimators. Other arguments are as for ``cpue``.
+
+    Args:
+        table: With ``year``, ``observed_pots``, ``sublegal``, ``legal_retained``,
+            ``legal_discarded``, ``total_pots`` and ``total_retained``; and, to correct for the
+            observed vessels, ``cpue_observed_fleet`` and ``cpue_unobserved_fleet``.
+        method: The estimator whose values become rows of a model's catch table.
+    """
+    chosen = options.DiscardOptions.checked(method=method, columns=columns, sheet=sheet)
+    from jaxcrab.prepare.discards import discards_stage
+
+    return _run("discards", table, chosen, out, lambda records: discards_stage(records, chosen))
+
+
+def survey(
+    table: PathName | pd.DataFrame,
+    *,
+    method: options.Expansion = "stations",
+    name: str | None = None,
+    area: float = options.AREA,
+    station_area: float = options.STATION_AREA,
+    size_edges: Sequence[float] = options.SIZE_EDGES,
+    max_sample_size: float = options.MAX_SAMPLE_SIZE,
+    time_of_year: float | None = None,
+    catch_before: float | None = None,
+    paired: Sequence[str] | None = None,
+    side_by_side: Sequence[str] | None = None,
+    min_size: float = options.MIN_SIZE,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    date_order: options.DateOrder | None = None,
+    out: PathName | None = None,
+) -> Result:
+    """Area-swept abundance from tows, or a comparison of two surveys. Others are as for ``cpue``.
+
+    Args:
+        table: With ``year``, ``station``, ``area_swept`` and ``count``, and optionally ``survey``,
+            ``tow``, ``station_area``, ``date``, ``sex``, ``shell`` and ``size``.
+        method: Which estimate becomes a model's rows: the sum of ``"stations"``, or the
+            ``"mean"`` density times ``area``.
+        name: The survey's, where the table has no such column.
+        area: Of the whole survey, in the unit of ``area_swept``.
+        station_area: Of each station, where the table has no such column.
+        size_edges: Of the size classes. Smaller crab are left out, and larger ones pooled.
+        max_sample_size: A composition's sample size is half the crab measured, up to this.
+        time_of_year: The share of the year from 1 February, where the table has no dates.
+        catch_before: The share of the summer catch that is taken before the survey.
+        paired: Two columns, of two surveys' densities at the same stations, for Wilcoxon's test.
+        side_by_side: Two columns, of two surveys' abundance by ``year`` and ``size``, for the
+            catchability of the first relative to the second.
+        min_size: The least size in that ratio.
+    """
+    chosen = options.SurveyOptions.checked(
+        method=method,
+        name=name,
+        area=area,
+        station_area=station_area,
+        size_edges=size_edges,
+        max_sample_size=max_sample_size,
+        time_of_year=time_of_year,
+        catch_before=catch_before,
+        paired=paired,
+        side_by_side=side_by_side,
+        min_size=min_size,
+        columns=columns,
+        sheet=sheet,
+        date_order=date_order,
+    )
+    chosen.require_one_analysis()
+    from jaxcrab.prepare import survey_comparison, swept_area
+
+    stage = swept_area.survey_stage
+    if paired or side_by_side:
+        stage = survey_comparison.paired_stage if paired else survey_comparison.side_by_side_stage
+    return _run("survey", table, chosen, out, lambda records: stage(records, chosen))
+
+
+def indicators(
+    table: PathName | pd.DataFrame,
+    *,
+    run: PathName | Result | None = None,
+    predictors: Sequence[str] | None = None,
+    good: Sequence[str] = (),
+    poor: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    sheet: str | None = None,
+    out: PathName | None = None,
+) -> Result:
+    """Traffic lights, and Bayesian model averaging of log MMB. Others are as for ``cpue``.
+
+    Args:
+        table: With ``year``, a column for each indicator and, for the averaging, ``mmb``.
+        run: A run folder or result whose MMB is used in place of that column.
+        predictors: The indicators to average over. By default, all.
+        good: Indicators whose high values are good for the stock.
+        poor: Those whose high values are poor for it.
+    """
+    chosen = options.IndicatorOptions.checked(
+        predictors=predictors, good=good, poor=poor, columns=columns, sheet=sheet
+    )
+    fit = run if run is None or isinstance(run, Result) else read_run(Path(run))
+    from jaxcrab.prepare.indicators import indicators_stage
+
+    def analyse(records: Records) -> Stage:
+        return indicators_stage(records, chosen, fit)
+
+    return _run("indicators", table, chosen, out, analyse, identity_of(fit) if fit else {})
+
+
+def _run(
+    command: str,
+    table: PathName | pd.DataFrame,
+    chosen: options.RecordOptions,
+    out: PathName | None,
+    analyse: Callable[[Records], Stage],
+    other_inputs: Mapping[str, str] | None = None,
+) -> Result:
+    is_file = isinstance(table, str | PathLike)
+    source = (
+        read_source(Path(table), MAX_RECORD_BYTES)
+        if isinstance(table, str | PathLike)
+        else frame_source(table)
+    )
+    inputs = {str(source.path.resolve() if is_file else source.path): source.sha256}
+    inputs |= other_inputs or {}
+    if out is not None:
+        check_destination(Path(out), map(Path, inputs))
+    records = Records(
+        source, Reading(chosen.columns or {}, chosen.sheet, command), chosen.date_order
+    )
+    stage = analyse(records)
+    summary = {
+        "source": source.path.name,
+        "all_converged": stage.converged,
+        "warnings": stage.warnings,
+        "notes": records.notes,
+        **stage.summary,
+    }
+    record = new_record(command, dict(chosen), inputs, ("numpy", "scipy", "pandas"))
+    result = Result(plain(summary), record, stage.tables)
+    return warned(result if out is None else save(result, Path(out)), stacklevel=4)

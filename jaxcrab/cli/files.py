@@ -1,0 +1,84 @@
+"""The commands on models' files and on finished runs. None fits anything."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import jaxcrab
+from jaxcrab.cli.arguments import (
+    AsJson,
+    GmacsVersion,
+    ModelName,
+    Out,
+)
+from jaxcrab.cli.dispatch import print_written, run, split
+from jaxcrab.cli.terminal import print_check
+from jaxcrab.errors import InputError
+from jaxcrab.results import to_json
+
+commands = typer.Typer()
+
+
+@commands.command(epilog="Example: jaxcrab report runs/fit")
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write a copy of the run here instead.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a run's report and figures, without refitting."""
+    print_written("report", jaxcrab.report(folder, out=out), as_json)
+
+
+@commands.command(epilog="Example: jaxcrab compare runs/fit runs/base --out runs/comparison")
+def compare(
+    context: typer.Context,
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", help="Two or more run folders.")],
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...", help="A name for each.  [default: their models']"),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set runs side by side, with their differences from the first."""
+    run(lambda runs, **rest: jaxcrab.compare(*runs, **rest), context, labels=split(labels))
+
+
+@commands.command(epilog="Example: jaxcrab check my-gmacs-folder")
+def check(model: ModelName, gmacs_version: GmacsVersion = None, as_json: AsJson = False) -> None:
+    """Echo each block of data, and flag likely mistakes."""
+    summary = jaxcrab.check(model, gmacs_version=gmacs_version)
+    if as_json:
+        sys.stdout.write(to_json(summary))
+    else:
+        print_check(summary)
+
+
+@commands.command(epilog="Example: jaxcrab convert my-gmacs-folder my-model")
+def convert(
+    model: Annotated[str, typer.Argument(help="A GMACS folder.")],
+    folder: Annotated[Path | None, typer.Argument(help="A new or empty folder.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as FOLDER.")] = None,
+    gmacs_version: GmacsVersion = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a GMACS model as a model.toml and CSV tables."""
+    if (destination := folder or out) is None or (folder and out):
+        raise InputError("expected one folder to write the model to", field="folder")
+    print_written(
+        "model_file", jaxcrab.convert(model, destination, gmacs_version=gmacs_version), as_json
+    )
+
+
+@commands.command(epilog="Example: jaxcrab init nsrkc-21.0 my-model")
+def init(
+    model: Annotated[str, typer.Argument(help="A bundled name, such as nsrkc-21.0, or records.")],
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Copy a bundled model, or the example records, into a folder."""
+    print_written("model_file", jaxcrab.init(model, folder), as_json)

@@ -1,0 +1,84 @@
+"""Reading a column of dates in the usual spellings, without guessing which number is the day."""
+
+import re
+from datetime import date, timedelta
+
+from jaxcrab.formats.cells import is_missing
+from jaxcrab.formats.tables import Row, Table
+
+_MONTHS = "january february march april may june july august september october november december"
+_TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d{2}.*$")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
+_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # Excel's days, from 1927 to 2119
+_EXCEL_ORIGIN = date(1899, 12, 30)
+_FIRST_SHORT_YEAR = 1950  # a year of two digits lies in the hundred from this one
+_ORDERS = ("mdy", "dmy", "ymd")
+
+
+def read_dates(table: Table, column: str, order: str | None) -> list[date | None]:
+    """The column's dates, with None for those missing.
+
+    Args:
+        order: ``mdy``, ``dmy`` or ``ymd``, for dates in numbers. Without it, the order is the one
+            in which every date exists and, failing that, in which none is yet to come.
+    """
+    rows = {cell: row for cell, row in table.distinct(column).items() if not is_missing(cell)}
+    readings = {own: {cell: _parse(cell, own) for cell in rows} for own in _ORDERS}
+    # No one writes the year first without padding it.
+    is_short = any(re.match(r"\d\D\d+\D", cell) for cell in rows)
+    orders = [order] if order else list(_ORDERS[: 2 if is_short else 3])
+    possible = [own for own in orders if None not in readings[own].values()]
+    if not possible:
+        best = max(orders, key=lambda own: sum(map(bool, readings[own].values())))
+        cell = next(cell for cell, found in readings[best].items() if found is None)
+        raise _not_a_date(rows[cell], column, best)
+    today = date.today()
+    past = [own for own in possible if all(d and d <= today for d in readings[own].values())]
+    chosen, *rivals = past or possible
+    for rival in rivals:
+        for cell, row in rows.items():
+            if readings[chosen][cell] != readings[rival][cell]:
+                raise row.error(
+                    column,
+                    f"cannot tell whether {cell!r} is {readings[chosen][cell]} or "
+                    f"{readings[rival][cell]}. Give --date-order {chosen} or {rival}",
+                )
+    if any(_SERIAL.fullmatch(cell) for cell in rows):
+        table.notes.append(f"{table.path.name}: numbers in {column} were read as Excel's dates.")
+    return [readings[chosen].get(cell) for cell in table.cells[column]]
+
+
+def _not_a_date(row: Row, column: str, order: str) -> Exception:
+    cell = row.cells[column]
+    if any(_parse(cell, other) for other in _ORDERS):
+        return row.error(column, f"expected a date in the order {order}, as all must be: {cell!r}")
+    return row.error(column, f"expected a date, such as 2019-07-31; found {cell!r}")
+
+
+def _parse(cell: str, order: str) -> date | None:
+    if _SERIAL.fullmatch(cell):
+        return _EXCEL_ORIGIN + timedelta(int(cell[:5]))
+    text = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", cell.casefold())))
+    parts = re.findall(r"[0-9]+|[^\W\d_]+", text)
+    if re.fullmatch(r"[0-9]{8}", text):
+        parts = [text[:4], text[4:6], text[6:]]
+    if len(parts) != 3:
+        return None
+    named = [place for place, part in enumerate(parts) if not part.isdigit()]
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif named:
+        order = "mdy" if named[0] == 0 else "dmy"
+    elif len(parts[2]) == 4 and order == "ymd":
+        return None
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(month) > 2:
+        names = enumerate(_MONTHS.split(), start=1)
+        month = next((str(number) for number, name in names if name.startswith(month)), "")
+    try:
+        if len(year) == 2:
+            year = str(_FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100)
+        return date(int(year), int(month), int(day)) if len(year) == 4 else None
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,110 @@
+"""A year that is the average of chosen years, for reference points and projections."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.parameters import Values
+from jaxcrab.models.seasonal.dynamics import Numbers, YearRates, run_up, run_year
+from jaxcrab.models.seasonal.fishing import Gear, SeasonMortality, gear_effects, season_mortality
+from jaxcrab.models.seasonal.population import Population, Stock
+
+Scalar = Float[Array, ""]
+Rates = Float[Array, "fleet season"]  # male capture rates
+
+
+class Outcome(NamedTuple):
+    numbers: Numbers  # at the start of the next year
+    mmb: Scalar
+    dead_catch: Float[Array, " fleet"]
+    retained_catch: Scalar
+
+
+class AverageYear(NamedTuple):
+    stock: Stock
+    natural_mortality: Float[Array, "sex maturity size"]
+    mortality_shares: Float[Array, " season"]
+    gear: Gear
+    sex_multiplier: Float[Array, "fleet sex"]
+    weight: Float[Array, "sex maturity size"]
+    biology: YearRates  # without its survival
+
+    def under(self, rates: Rates) -> tuple[YearRates, Float[Array, "season fleet sex"]]:
+        capture_rate = rates.T[:, :, None] * self.sex_multiplier
+        survival = self._mortality(capture_rate, False).survival
+        return self.biology._replace(survival=jnp.unstack(survival)), capture_rate
+
+    def _mortality(self, capture_rate: Array, swapped: Bool[Leaf, ""] | bool) -> SeasonMortality:
+        natural = self.mortality_shares[:, None, None, None] * self.natural_mortality
+        continuous = np.array(self.stock.continuous)[:, None, None, None] != swapped
+        always = swapped is False and all(self.stock.continuous)
+        return season_mortality(natural, capture_rate, self.gear, always or continuous)
+
+    def project(
+        self, numbers: Numbers, rates: Rates, swapped: Bool[Leaf, ""] | bool = False
+    ) -> Outcome:
+        """One year's MMB and catch, by the yearly step and catch equation of the fit."""
+        year, capture_rate = self.under(rates)
+        following, by_season = run_year(numbers, year, self.stock.calendar)
+        exposure = self._mortality(capture_rate, swapped).exposure
+        exposed = jnp.sum(jnp.stack(by_season).sum(axis=3) * self.weight * exposure, axis=2)
+        met = jnp.sum(capture_rate[..., None] * exposed[:, None], axis=0)
+        return Outcome(
+            following,
+            self.stock.mmb(by_season, self.weight),
+            jnp.sum(met * self.gear.killed, axis=(1, 2)),
+            jnp.sum(met * self.gear.caught * self.gear.retention),
+        )
+
+    def equilibrium(self, rates: Rates, years: Float[Leaf, ""]) -> Numbers:
+        return run_up(self.under(rates)[0], self.stock.calendar, years)
+
+    def equilibrium_mmb(self, rates: Rates, years: Float[Leaf, ""]) -> Scalar:
+        return self.project(self.equilibrium(rates, years), rates).mmb
+
+
+class Averaging(eqx.Module):
+    """Weights by year that sum to 1, and years counted from the model's first."""
+
+    reference: Float[Leaf, " year"]
+    mortality: Float[Leaf, " year"]
+    seasons: Float[Leaf, " year"]
+    gear: Float[Leaf, " year"]
+    growth_year: Float[Leaf, ""]
+
+    def __call__(
+        self,
+        stock: Stock,
+        values: Values,
+        population: Population,
+        discard_mortality: Float[Leaf, "year fleet"],
+    ) -> AverageYear:
+        year, fishing = self.growth_year.astype(int), stock.fishing
+        gear = gear_effects(*population.curves.by_year(), fishing.lands, discard_mortality)
+        recruits = self.reference @ population.recruits.number
+        return AverageYear(
+            stock,
+            jnp.tensordot(self.mortality, population.natural_mortality, axes=1),
+            self.seasons @ stock.mortality_shares,
+            Gear(*(jnp.tensordot(self.gear, effect, axes=1) for effect in gear)),
+            jnp.exp(fishing.log_levels(values).at[:, 0].set(0.0)),
+            stock.weight[year],
+            YearRates(
+                (),
+                population.molt_probability[year],
+                stock.growth_in(population.growth, year),
+                stock.maturation[year],
+                recruits[:, None] * population.recruit_sizes,
+            ),
+        )
+
+
+class Future(eqx.Module):
+    """How the projected years are averaged."""
+
+    averaging: Averaging
+    fishing_weights: Float[Leaf, "year season fleet"]

@@ -1,0 +1,67 @@
+"""The options of the commands that prepare records."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from jaxcrab.errors import InputError
+from jaxcrab.options import Options
+
+DateOrder = Literal["mdy", "dmy", "ymd"]
+DiscardMethod = Literal[
+    "lnr", "lnr_corrected", "subtraction", "subtraction_corrected", "proportion"
+]
+Expansion = Literal["stations", "mean"]
+
+# Norton Sound's, from the 2024 report: square nautical miles, and carapace lengths in mm.
+AREA, STATION_AREA, MAX_SAMPLE_SIZE = 7600.0, 100.0, 20.0
+SIZE_EDGES = (63.5, 73.5, 83.5, 93.5, 103.5, 113.5, 123.5, 133.5, 143.5)
+MIN_SIZE = 135.0  # of legal males in Bristol Bay
+
+_Pair = Annotated[list[str], Field(min_length=2, max_length=2)]
+
+
+class RecordOptions(Options):
+    columns: dict[str, str] | None
+    sheet: str | None
+    date_order: DateOrder | None = None
+
+
+class DiscardOptions(RecordOptions):
+    method: DiscardMethod
+
+
+class SurveyOptions(RecordOptions):
+    method: Expansion = "stations"
+    name: str | None = None
+    area: float = Field(default=AREA, gt=0)
+    station_area: float = Field(default=STATION_AREA, gt=0)
+    size_edges: list[float] = Field(default=list(SIZE_EDGES), min_length=2, max_length=101)
+    max_sample_size: float = Field(default=MAX_SAMPLE_SIZE, gt=0)
+    time_of_year: float | None = Field(default=None, ge=0, le=1)
+    catch_before: float | None = Field(default=None, ge=0, le=1)
+    paired: _Pair | None = None
+    side_by_side: _Pair | None = None
+    min_size: float = Field(default=MIN_SIZE, ge=0)
+
+    def require_one_analysis(self) -> None:
+        """Refuse an option that the chosen analysis would not use."""
+        if self.size_edges != sorted(set(self.size_edges)):
+            raise InputError(
+                f"expected increasing sizes; found {self.size_edges}", field="size_edges"
+            )
+        changed = set(self.model_dump(exclude_defaults=True)) - {"columns", "sheet"}
+        for key, own in (("paired", set()), ("side_by_side", {"min_size"})):
+            if pair := getattr(self, key):
+                if pair[0] == pair[1]:
+                    raise InputError("expected two different columns", field=key)
+                for other in sorted(changed - own - {key}):
+                    raise InputError(f"does not apply with {key}", field=other)
+        if "min_size" in changed and not self.side_by_side:
+            raise InputError("applies only with side_by_side; use size_edges", field="min_size")
+
+
+class IndicatorOptions(RecordOptions):
+    predictors: list[str] | None = Field(min_length=1)
+    good: list[str]
+    poor: list[str]

@@ -1,0 +1,85 @@
+"""A table of raw records, and the kinds of column that several of them have."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from jaxcrab.formats.cells import is_ambiguous, parse_number
+from jaxcrab.formats.dates import read_dates
+from jaxcrab.formats.tables import Reading, Row, Table, read_table
+from jaxcrab.formats.text import TextFile
+from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
+
+MAX_RECORD_BYTES = 500_000_000
+
+_ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")
+_WRITTEN_AS_NUMBER = re.compile(r"[\d.,' \u2019\u202f]+|\d+e\+\d+")
+
+
+@dataclass
+class Records:
+    """A source and what the user has said about it. ``notes`` gathers how it was read."""
+
+    source: TextFile
+    reading: Reading
+    date_order: str | None
+    notes: list[str] = field(default_factory=list)
+
+    def table(
+        self,
+        columns: Sequence[str],
+        optional: Sequence[str] = (),
+        *,
+        whole: Sequence[str] = (),
+        keep_others: bool = False,
+    ) -> Table:
+        table = read_table(
+            self.source, columns, optional, self.reading, whole=whole, keep_others=keep_others
+        )
+        self.notes = table.notes
+        return table
+
+    def dates(self, table: Table, column: str) -> list[date | None]:
+        return read_dates(table, column, self.date_order)
+
+
+def year(row: Row, column: str) -> int:
+    return row.integer(column, FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
+
+
+def distinct_years(table: Table) -> list[int]:
+    years, lines = table.column("year", year), {}
+    for number, own in enumerate(years):
+        if own in lines:
+            problem = f"the same as on line {lines[own]}; expected each only once"
+            raise table.row(number).error("year", problem)
+        lines[own] = table.lines[number]
+    return years
+
+
+def amount(row: Row, column: str) -> float:
+    """0 or more, or NaN where it is missing."""
+    return row.number_or_nan(column, 0)
+
+
+def code(row: Row, column: str) -> str | None:
+    """An identifier, whatever its case and however a spreadsheet has dressed its digits."""
+    cell = row.cells[column]
+    if cell.isdecimal():
+        return cell.lstrip("0") or "0"
+    if row.is_missing(column):
+        return None
+    if _ROUNDED_BY_EXCEL.fullmatch(cell):
+        raise row.error(
+            column,
+            f"expected an identifier; found {cell}, which a spreadsheet has rounded. "
+            "Export it again with this column as text",
+        )
+    if _WRITTEN_AS_NUMBER.fullmatch(cell):
+        for mark in (
+            (row.decimal_mark,) if row.decimal_mark else ".," if is_ambiguous(cell) else "."
+        ):
+            if (value := parse_number(cell, mark)) is not None and value.is_integer():
+                return str(int(value))
+    return cell.upper()
