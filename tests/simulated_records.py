@@ -40,7 +40,7 @@ def tickets(vessels=8, deliveries=7, seed=1, years=range(1998, 2018)):
 
 
 def untidy_tickets():
-    """With 30 second rows, 10 without effort, a vessel of 3 years and one of 3 deliveries a year."""
+    """With 30 second rows, 10 without effort, a vessel of 3 years and one of 3 deliveries."""
     clean = tickets()
     split = clean.iloc[5::20][:30]
     second = split.assign(pots=0, crab=3, pounds=8)
@@ -56,7 +56,7 @@ def untidy_tickets():
     return every.sort_values(["landing_date", "ticket"], kind="stable")
 
 
-def tows(seed=1, density=900, stations=12, years=(2021, 2023)):
+def tows(seed=1, density=1500, stations=12, years=(2021, 2023)):
     """Males per square nautical mile, patchy between stations. A large catch is towed again."""
     generator, rows = np.random.default_rng(seed), []
     for year in years:

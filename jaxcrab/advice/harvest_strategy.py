@@ -87,7 +87,7 @@ class StateRule(eqx.Module):
         return found | {"effective_spawning_biomass": found["mature_female_biomass"] * mated}
 
     def __call__(self, census: Census) -> tuple[Scalar, Scalar]:
-        """The harvest rate, and the weight that it allows. On a threshold, the higher rate holds."""
+        """The harvest rate, and the weight that it allows. On a threshold the higher one holds."""
         found = self.measures(census)
         rate = self.rates[(found[self.indicator] >= self.thresholds).sum()]
         for name, least in self.minimums.items():

@@ -49,7 +49,7 @@ def settings_for(model: Model, options: ProjectOptions) -> Projection:
     first, last = cast(list[int], settings.recruitment_years)
     if not fitted[0] <= first <= last <= fitted[-1]:
         raise InputError(
-            f"expected a first and last year from {fitted[0]} to {fitted[-1]}; found {first}, {last}",
+            f"expected a span within {fitted[0]} to {fitted[-1]}; found {first} to {last}",
             field="recruitment_years",
         )
     if settings.recruitment in CURVES and settings.lag > len(fitted):

@@ -28,7 +28,7 @@ class TrueOfl:
         return float(brentq(lambda catch: self.pstar(catch) - pstar, 0, 2 * self.draws.max()))
 
     def table(self, ofl: float) -> pd.DataFrame:
-        """Some values of P*, then some buffers below the OFL that is set, with what each implies."""
+        """Some values of P*, then some buffers below ``ofl``, with what each implies."""
         rows = [("pstar", pstar, self.catch(pstar)) for pstar in _PSTARS]
         rows += [("buffer", self.pstar((1 - own) * ofl), (1 - own) * ofl) for own in _BUFFERS]
         table = pd.DataFrame(rows, columns=["given", "pstar", "abc"])

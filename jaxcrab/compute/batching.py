@@ -35,7 +35,7 @@ class BatchedProgram:
     """A function of a model and a parameter vector, vmapped over both."""
 
     def __init__(self, function: Callable[[Any, Any], Any], lanes: int | None = None) -> None:
-        """``lanes`` is for a function that is too slow to compile, or to run, at the usual width."""
+        """``lanes`` is for a function that is too slow to compile at the usual width."""
         self._lanes = lanes
 
         def batched(models: Any, values: Any) -> Any:

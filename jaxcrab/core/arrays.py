@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import jax
 import numpy as np
-from jaxtyping import Array, Int, Shaped
+from jaxtyping import Array, Float, Int, Shaped
 
 # Leaves are NumPy arrays on the host, where editing them compiles nothing, and JAX arrays inside
 # a program. A type checker cannot follow which, and takes their products for NumPy's.
@@ -21,6 +21,12 @@ def take(table: Shaped[Leaf, "row ..."], rows: Int[Leaf, "*shape"]) -> Array:
     numbers = jax.lax.GatherDimensionNumbers(axes, (0,), (0,))
     index = jax.lax.expand_dims(rows, [-1])
     return jax.lax.gather(table, index, numbers, (1, *rest), mode="promise_in_bounds")
+
+
+def rough_product(matrix: Float[Leaf, "row column"], vector: Float[Array, " column"]) -> Array:
+    """In the matrix's own precision. A large one in single precision takes half the cache."""
+    product = jax.numpy.matmul(matrix, vector.astype(matrix.dtype), precision="highest")
+    return product.astype(vector.dtype)
 
 
 def add_up(terms: Shaped[Array, "term ..."], rows: Int[Leaf, " term"], count: int) -> Array:

@@ -89,7 +89,7 @@ def _long_rows(table: Table, columns: Sequence[str]) -> list[Row]:
         if column not in table.cells:
             raise table.header_error(
                 column,
-                f"this column is missing; expected {', '.join(columns)}, or a column for each class",
+                f"this column is missing; expected {', '.join(columns)}, or one for each class",
             )
     _note_unused(table, table.others)
     return table.rows

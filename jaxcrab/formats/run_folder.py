@@ -85,7 +85,7 @@ def write_run(result: Result, folder: Path) -> Result:
 
 
 def add_rendered(folder: Path, rendered: dict[str, bytes]) -> None:
-    """Replace a run's report and figures. Its results are not touched, and stay whole throughout."""
+    """Replace a run's report and figures. Its results stay whole throughout."""
     manifest = _read_manifest(folder)
     results = {
         name: digest

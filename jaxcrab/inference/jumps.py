@@ -27,7 +27,7 @@ class Jumps(NamedTuple):
     Attributes:
         parameter: Its place among the free ones.
         edges: Of bins that are proposed equally often.
-        carried: How far every parameter typically moves, as this one crosses each span of ``knots``.
+        carried: How far the others typically move as this one crosses each span of ``knots``.
     """
 
     used: Int[Leaf, ""]

@@ -1,4 +1,4 @@
-"""NumPyro's NUTS and the jumps, advanced a block at a time so that one program serves throughout."""
+"""NumPyro's NUTS and the jumps, a block at a time so that one program serves throughout."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcrab.compute.programs import Program
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, rough_product
 from jaxcrab.formats.journal import Arrays
 from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.jumps import Jumps
@@ -66,9 +66,11 @@ def _run_block(
 
     def advance(row: Array, carry: tuple[Chain, Any]) -> tuple[Chain, Any]:
         chain, records = carry
-        initialise, transition = hmc(
-            lambda step: potential(chain.position + coordinates.shape @ step)[0], algo="NUTS"
-        )
+
+        def after(step: Float[Array, " free"]) -> Float[Array, " free"]:
+            return chain.position + rough_product(coordinates.shape, step)
+
+        initialise, transition = hmc(lambda step: potential(after(step))[0], algo="NUTS")
         first = initialise(
             jnp.zeros_like(chain.position),
             num_warmup=0,
@@ -79,7 +81,7 @@ def _run_block(
             rng_key=keys[row, 0],
         )
         state = transition(first)
-        ends = chain.position + jnp.stack([first.z, state.z]) @ coordinates.shape.T
+        ends = jnp.stack([chain.position, after(state.z)])
         values, log_jacobians = jax.vmap(partial(coordinates.to_values, model))(ends)
         end = coordinates.contains(values[1]).all().astype(int)
         energy = jnp.stack([first.potential_energy, state.potential_energy])[end]
@@ -117,7 +119,7 @@ def _run_block(
     return tuple(chain), records
 
 
-RUN_BLOCK = Program(_run_block)
+RUN_BLOCK = Program(_run_block, quick=True)
 
 
 class Leg(NamedTuple):
@@ -134,7 +136,14 @@ class Leg(NamedTuple):
 def run_legs(legs: Sequence[Leg]) -> list[Arrays]:
     """The record of each transition, and the chain's ``end`` and ``tuning``."""
     (leg,) = legs
-    run_block, chain, blocks = RUN_BLOCK.bind(leg.kernel), leg.chain, []
+    # Only the step is rounded, to seven digits. Positions and densities keep double precision.
+    coordinates = leg.kernel.coordinates
+    rounded = coordinates._replace(shape=coordinates.shape.astype(np.float32))
+    run_block, chain, blocks = (
+        RUN_BLOCK.bind(leg.kernel._replace(coordinates=rounded)),
+        leg.chain,
+        [],
+    )
     generator = np.random.default_rng(leg.seed)
     for done in range(0, leg.transitions, _BLOCK):
         length = min(_BLOCK, leg.transitions - done)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcrab.compute.programs import Program
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, rough_product
 from jaxcrab.core.parameters import Values
 from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.models.interface import Model
@@ -57,12 +57,20 @@ class Shear(NamedTuple):
         response[moves] = -np.linalg.solve(
             slopes[moves] @ slopes[moves].T + np.diag(reluctance[free][moves]), slopes[moves]
         )
-        shear = cls(estimate, np.isfinite(reluctance), anchor, by_row(estimate[None])[0], response)
+        shear = cls(
+            estimate,
+            np.isfinite(reluctance),
+            anchor,
+            by_row(estimate[None])[0],
+            response.astype(np.float32),
+        )
         return shear, response @ slopes.T * ~moves
 
     def shift(self, model: Any, values: Values) -> Float[Array, " free"]:
         leaders = jnp.where(self.follows, self.estimate, values)
-        return self.response @ (model.ridge_residuals(leaders, self.anchor) - self.residuals)
+        return rough_product(
+            self.response, model.ridge_residuals(leaders, self.anchor) - self.residuals
+        )
 
     def shifts(self, model: Model, points: Rows) -> Float[np.ndarray, "row free"]:
         """The same, on the host."""

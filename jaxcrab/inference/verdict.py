@@ -100,7 +100,7 @@ def _divergence_cause(
     apart = ((ranks + 0.5) / len(draws) - 0.5).mean(axis=1) * np.sqrt(12 * diverging.sum())
     worst = np.argmax(abs(apart))
     if abs(apart[worst]) < _TELLING:
-        return "No one parameter marks the divergences, so steps are a little too long throughout."
+        return "The divergences do not gather in any one parameter."
     return (
         f"Divergences gather where {names[worst]} is {'high' if apart[worst] > 0 else 'low'}, near "
         f"{np.median(draws[diverging, worst]):.3g}: the posterior narrows or bends there."

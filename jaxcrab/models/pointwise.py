@@ -49,4 +49,4 @@ class Itemised(eqx.Module):
 
     @abstractmethod
     def pointwise_rows(self) -> pd.DataFrame:
-        """The ``POINTWISE_COLUMNS`` of each. One of weight 0 is not fitted, and some lack a year."""
+        """The ``POINTWISE_COLUMNS`` of each. One of weight 0 is not fitted. Some lack a year."""

@@ -22,7 +22,7 @@ _FLEET_CPUES = ("cpue_observed_fleet", "cpue_unobserved_fleet")
 
 
 def _estimates(row: Row) -> dict[str, float]:
-    """In crab. The corrections scale the observed catch rate to the vessels that had no observer."""
+    """In crab. The corrections scale the observed catch rate to the unobserved vessels."""
     discarded = row.number("sublegal", 0) + row.number("legal_discarded", 0)
     kept, landed = row.number("legal_retained", 0), row.number("total_retained", 0)
     observed_pots = row.positive("observed_pots")
@@ -54,7 +54,7 @@ def discards_stage(records: Records, options: DiscardOptions) -> Stage:
     if options.method not in estimates:
         raise InputError(f"needs the columns {' and '.join(_FLEET_CPUES)}", field="method")
     warnings = [
-        f"{row['year']}: {name} is negative, since observers saw a lower catch rate than was landed."
+        f"{row['year']}: {name} is negative, since observers saw a catch rate under the landings'."
         if value < 0
         else f"{row['year']}: {name} does not exist, since observers saw no crab retained."
         for row in rows

@@ -16,7 +16,7 @@ _MOST_EXACT = 49  # pairs
 def paired_test(pairs: pd.DataFrame) -> dict[str, Any]:
     """Wilcoxon's signed-rank test of two columns, two-sided.
 
-    As in R before 4.6, it is exact for few pairs without zeros or ties, and otherwise normal with
+    As in R 4.2, it is exact for few pairs without zeros or ties, and otherwise normal with
     a correction for continuity.
     """
     from scipy import stats  # slow to import
@@ -73,8 +73,8 @@ def side_by_side_stage(records: Records, options: SurveyOptions) -> Stage:
     warnings = []
     if (lost := cells[is_large & ~cells["is_used"]])["first"].any():
         warnings.append(
-            f"{(lost['first'] > 0).sum()} size groups have no ratio, since {names[1]} caught nothing "
-            "in them. Leaving them out lowers the catchability; use wider groups."
+            f"{(lost['first'] > 0).sum()} size groups have no ratio, since {names[1]} caught none. "
+            "Leaving them out lowers the catchability; use wider groups."
         )
     summary = {
         "surveys": names,

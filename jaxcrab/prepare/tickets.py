@@ -42,7 +42,7 @@ def clean(tickets: pd.DataFrame, settings: CpueSettings) -> Cleaned:
     days = tickets["day"].fillna(tickets.groupby(_CODES, observed=True)["day"].transform("first"))
     rows = after("missing date or code", tickets.assign(day=days).dropna(subset=["day", *_CODES]))
     dates = pd.DatetimeIndex(np.datetime64("0000-12-31") + rows["day"].to_numpy(int)).as_unit("s")
-    rows = rows.assign(year=dates.year, month=dates.month, week=(dates.dayofyear - 1) // 7 + 1)
+    rows = rows.assign(year=dates.year, month=dates.month, week=(dates.day_of_year - 1) // 7 + 1)
     # Ticket numbers come round again, so the year is part of a ticket's identity.
     merged = rows.groupby(["year", *_CODES], observed=True, sort=False).agg(
         dict.fromkeys(_AMOUNTS, "sum") | {"month": "min", "week": "min"}

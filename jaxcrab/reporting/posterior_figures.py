@@ -86,7 +86,8 @@ def traces(result: Result) -> Figure:
                 kept, chain[kept], lw=0.4, alpha=0.7, color=style.series_look(number)["color"]
             )
         axes.set_title(
-            f"{row['name'].iloc[0].removeprefix('fleets.')}\nbulk ESS {row['ess_bulk'].iloc[0]:,.0f}, R-hat {row['rhat'].iloc[0]:.3f}",
+            f"{row['name'].iloc[0].removeprefix('fleets.')}\n"
+            f"bulk ESS {row['ess_bulk'].iloc[0]:,.0f}, R-hat {row['rhat'].iloc[0]:.3f}",
             size=8,
         )
     style.label_all(figure, "Draw", "Value, on the parameter's scale")

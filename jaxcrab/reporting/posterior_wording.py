@@ -55,7 +55,7 @@ def sample(summary: Summary, fit: Summary) -> Section:
             own | {"name": f"{own['kind'].capitalize()}: {readable(own['data_set'])}"}
             for own in checks
         ]
-        title = "Posterior predictive checks: p near 0 is misfit, and near 1 data that fit better than their weight implies"
+        title = "Predictive checks (p near 0: misfit; near 1: a closer fit than the weights imply)"
         tables.append(
             tabulated(title, named, columns)._replace(source="predictive_checks", is_detail=True)
         )
@@ -73,7 +73,8 @@ def sample(summary: Summary, fit: Summary) -> Section:
         f"The probability that MMB is below MSST is {summary['probability_below_msst']:.3f}.",
         f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
         f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
-        f"{number(summary['max_rhat'])}, smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}. "
+        f"{number(summary['max_rhat'])}, "
+        f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}. "
         f"{summary['divergence_cause'] or ''}".strip(),
         f"Slowest, by bulk ESS: {', '.join(slowest)}.",
     ]
@@ -144,7 +145,7 @@ def project(summary: Summary, _: Summary) -> Section:
         f"{summary['simulations']:,} projections from the {summary['source']}. Recruitment is "
         f"{_RECRUITMENT[settings['recruitment']].format(**settings)}{steepness}. "
         f"{'Catch is held within ' + ' and '.join(caps) if caps else 'F has no cap'}. "
-        f"{'Bycatch is at its recent mean' if settings['bycatch'] == 'mean' else 'There is no bycatch'}."
+        f"{'Bycatch is at its recent mean' if settings['bycatch'] == 'mean' else 'No bycatch'}."
     ]
     if summary["state_rule_lacking"]:
         sentences.append(
