@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import jaxcrab
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
 from jaxcrab.diagnostics.jitter import jittered_starts
+from jaxcrab.models.outlook import Census
 from jaxcrab.options import JitterOptions
 from jaxcrab.units import display_units
 
@@ -52,7 +53,7 @@ def test_arviz_opens_the_draws_and_they_give_the_summary(assessment):
         assessment.summary["sample"],
     )
     draws = stored.posterior
-    assert draws["parameters"].shape == (4, 2000, 84)
+    assert draws["parameters"].shape == (4, sample["draws"] / 4, 84)
     assert float((draws["ofl"] < sample["abc_pstar"]).mean()) == pytest.approx(0.49, abs=1e-3)
     assert_allclose(draws["bmsy"], draws["mmb"].sel(year=slice(1980, 2025)).mean("year"))
     below = float((draws["mmb"].sel(year=2025) < draws["bmsy"] / 2).mean())
@@ -140,7 +141,8 @@ def test_too_many_peels_are_refused(model):
     [(1200, 999, 0), (1250, 999, 87.5), (2500, 999, 325), (4000, 999, 600), (4000, 400, 400)],
 )
 def test_guideline_harvest_level(model, legal, abc, total):
-    ghl = guideline_harvest_level(model.description.harvest_strategy, legal, abc)
+    only_largest = np.eye(8)[-1:]
+    ghl = guideline_harvest_level(model, Census(only_largest, legal * only_largest), abc)
     assert ghl["total"] == pytest.approx(total)
     assert ghl["shares"] == pytest.approx({"winter": 0.08 * total, "cdq": 0.075 * total})
 

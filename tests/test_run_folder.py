@@ -10,7 +10,7 @@ import jaxcrab
 from jaxcrab import InputError
 from jaxcrab.formats import run_folder
 from jaxcrab.formats.csv_output import table_from_csv, table_to_csv
-from jaxcrab.formats.run_folder import write_run
+from jaxcrab.formats.run_folder import add_rendered, write_run
 
 
 def test_an_assessment_round_trips(assessment):
@@ -33,7 +33,8 @@ def test_text_is_never_a_formula_and_comes_back_unchanged():
 
 
 def test_a_new_run_removes_the_old_one_and_nothing_else(assessment, fitted, tmp_path):
-    write_run(assessment, tmp_path, {"report.html": b"<html>", "figures/mmb.png": b""})
+    write_run(assessment, tmp_path)
+    add_rendered(tmp_path, {"report.html": b"<html>", "figures/mmb.png": b""})
     (tmp_path / "notes.txt").write_text("mine")
     write_run(fitted, tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {

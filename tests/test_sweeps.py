@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 
 import jaxcrab
 from jaxcrab.diagnostics.jitter import number_optima
-from jaxcrab.diagnostics.reweighting import by_sample, francis, mcallister_ianelli
+from jaxcrab.diagnostics.residuals import by_sample
+from jaxcrab.diagnostics.reweighting import francis, mcallister_ianelli
 from jaxcrab.formats import norton_tables
 
 

@@ -92,7 +92,7 @@ def _simulate(plan: Plan, row: Float[Array, " parameter+year"]) -> dict[str, Arr
                 "ofl": limit.ofl,
                 "recruitment": recruits.sum(),
             }
-            record |= {"state_limit": most_kept} if plan.state_rule else {}
+            record |= {"state_limit": jnp.asarray(most_kept)} if plan.state_rule else {}
             return (year.numbers, jnp.append(earlier_mmb[1:], year.mmb)), record
 
         earlier_mmb = outlook.past_mmb[plan.first - plan.lag : plan.first]

@@ -34,7 +34,7 @@ def compare_runs(results: Sequence[Result], labels: Sequence[str] | None) -> Res
         weigh, count = _factors(run, base)
         stages, scored = stage_summaries(run), _data_sets(run)
         point = point_summary(run)
-        marks = {"run": label, "converged": run.converged}
+        marks: dict[str, Any] = {"run": label, "converged": run.converged}
         values = {name: point[name] and point[name] * weigh for name in _WEIGHED}
         values |= {name: point[name] for name in _RATIOS}
         if "sample" in stages:

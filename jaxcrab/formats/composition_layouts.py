@@ -104,7 +104,8 @@ def _class_headings(
     table: Table, edges: Sequence[float], with_shell: bool
 ) -> dict[tuple[str, int], str]:
     """The heading of each shell and class. It is ``class_3``, or a size within the class."""
-    names, found = [fold(name) for name in class_columns(len(edges) - 1)], {}
+    names = [fold(name) for name in class_columns(len(edges) - 1)]
+    found: dict[tuple[str, int], str] = {}
     for heading in table.others:
         text = heading.casefold()
         shell = match[1] if with_shell and (match := _SHELL.search(text)) else ""

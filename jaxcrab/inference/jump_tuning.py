@@ -1,5 +1,6 @@
 """Choosing the parameters that jump, and fitting their proposals to warm-up draws."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -129,7 +130,7 @@ def _carried(
     return np.outer(np.diff(knots), slope) + kept * bends * moves
 
 
-def _scheduled(rows: dict[int, tuple[np.ndarray, ...]], plateaus: Plateaus) -> Jumps:
+def _scheduled(rows: Mapping[int, tuple[np.ndarray, ...]], plateaus: Plateaus) -> Jumps:
     """A second jump goes to each parameter that NUTS moves slowly or not at all."""
     order = [*rows, *(own for own in rows if plateaus.alone[own] or own not in plateaus.parameters)]
     blank = 0.0, 1.0, np.arange(_BINS + 1.0), np.arange(_SPANS + 1.0)

@@ -94,7 +94,7 @@ def _average(values: pd.DataFrame, mmb: pd.Series) -> Stage:
             f"{used.sum()}. The most gaps are in {shortest}",
             field="predictors",
         )
-    constant = [name for name in values if values.loc[used, name].nunique() < 2]
+    constant = [name for name in values if values[name][used].nunique() < 2]
     warnings = [f"{name} does not vary in the years used, and is left out." for name in constant]
     values = values.drop(columns=constant)
     if not 0 < values.shape[1] <= MAX_PREDICTORS:

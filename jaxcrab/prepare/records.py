@@ -49,7 +49,8 @@ def year(row: Row, column: str) -> int:
 
 
 def distinct_years(table: Table) -> list[int]:
-    years, lines = table.column("year", year), {}
+    years = table.column("year", year)
+    lines: dict[int, int] = {}
     for number, own in enumerate(years):
         if own in lines:
             problem = f"the same as on line {lines[own]}; expected each only once"

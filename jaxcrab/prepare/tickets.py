@@ -30,7 +30,7 @@ def read_tickets(records: Records) -> pd.DataFrame:
 
 
 def clean(tickets: pd.DataFrame, settings: CpueSettings) -> Cleaned:
-    steps = [{"step": "read", "removed": 0, "remaining": len(tickets)}]
+    steps: list[dict[str, Any]] = [{"step": "read", "removed": 0, "remaining": len(tickets)}]
 
     def after(step: str, left: pd.DataFrame) -> pd.DataFrame:
         steps.append(

@@ -82,7 +82,9 @@ def entries(result: Result) -> list[Entry]:
 
     rows = [*_stock(), *_data(result), *_stages(), *_other_commands()]
     return [
-        Entry(section, name, *rest) for section, name, needs, *rest in rows if is_present(needs)
+        Entry(section, name, draw, caption)
+        for section, name, needs, draw, caption in rows
+        if is_present(needs)
     ]
 
 
@@ -160,7 +162,7 @@ def _data(result: Result) -> Iterator[_Row]:
         "tags",
         "tags",
         data.tags,
-        "Tag recoveries, by size at release and years at liberty.",
+        "Tag recoveries, by size at release and years at liberty. n is the weighted number.",
     )
     yield "data", "increments", "increments", data.increments, "Growth in one molt."
     yield (

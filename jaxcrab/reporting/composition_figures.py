@@ -1,6 +1,7 @@
 """Figures of size compositions and the fits to them."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from jaxcrab.results import Result
 
 _COLUMNS, _ROW_HEIGHT = 7, 1.05
 _BUBBLE_KEY = (1, 2, 4)  # the last is drawn for any larger residual too
+_MORE: dict[str, Any] = {"color": style.BLUE, "lw": 0}
+_FEWER: dict[str, Any] = {"color": "none", "edgecolor": style.VERMILION, "lw": 0.6}
 
 
 def _proportions(axes: Axes, table: pd.DataFrame, groups: list[str]) -> None:
@@ -50,7 +53,7 @@ def by_year(result: Result, data_set: str) -> Figure:
         wspace=0.08,
         hspace=0.1,
     )
-    size, top = table["size"], 1.25 * table[["observed", "predicted"]].max(axis=None)
+    size, top = table["size"], 1.25 * table[["observed", "predicted"]].to_numpy().max()
     margin = (size.max() - size.min()) / 20
     for number, ((year, _), sample) in enumerate(samples):
         axes = figure.add_subplot(
@@ -109,10 +112,7 @@ def bubbles(result: Result, data_set: str) -> Figure:
     ):
         residual = rows[column].fillna(0)
         sizes = area * abs(residual).clip(upper=_BUBBLE_KEY[-1])
-        for chosen, look in (
-            (residual > 0, {"color": style.BLUE, "lw": 0}),
-            (residual < 0, {"color": "none", "edgecolor": style.VERMILION, "lw": 0.6}),
-        ):
+        for chosen, look in ((residual > 0, _MORE), (residual < 0, _FEWER)):
             axes.scatter(
                 rows["year"][chosen], rows["size"][chosen], sizes[chosen], alpha=0.7, **look
             )
@@ -120,15 +120,8 @@ def bubbles(result: Result, data_set: str) -> Figure:
         axes.margins(0.04, 0.08)
     for key in _BUBBLE_KEY:
         label = f"{key}{' or more' * (key == _BUBBLE_KEY[-1])}"
-        panels[0].scatter([], [], area * key, color=style.BLUE, lw=0, alpha=0.7, label=label)
-    panels[0].scatter(
-        [],
-        [],
-        2 * area,
-        color="none",
-        edgecolor=style.VERMILION,
-        label="\u22122: fewer than fitted",
-    )
+        panels[0].scatter([], [], area * key, alpha=0.7, label=label, **_MORE)
+    panels[0].scatter([], [], 2 * area, label="\u22122: fewer than fitted", **_FEWER)
     style.label_all(figure, "Year", style.SIZE_LABEL)
     style.legend_above(figure)
     return figure

@@ -11,6 +11,7 @@ from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
 
 _KINDS = {"catch": "Catch", "index": "Index", "composition": "Size composition"}
+SHORT_KINDS = {"index": "Index: ", "composition": "Sizes: "}
 
 
 def coverage(result: Result) -> Figure:
@@ -114,8 +115,8 @@ def tags(result: Result) -> Figure:
 
 def likelihood(result: Result) -> Figure:
     table = result.tables["likelihood"].dropna(subset="year")
-    table = table.assign(name=table["kind"].map(_KINDS) + ": " + table["data_set"])
-    figure, panels = style.facets(table[table["kind"] != "catch"], "name", 3, 1.6, sharex=True)
+    table = table.assign(name=table["kind"].map(SHORT_KINDS) + table["data_set"])
+    figure, panels = style.facets(table.dropna(subset="name"), "name", 3, 1.6, sharex=True)
     for axes, rows in panels:
         axes.plot(rows["year"], rows["value"], "o", ms=3, color=style.BLUE)
     style.label_all(figure, "Year", "Negative log likelihood")

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from jaxcrab.reporting import style
+from jaxcrab.reporting.data_figures import SHORT_KINDS, unit_of
 from jaxcrab.results import Result, point_summary, stage_summaries
 
 _DENSITIES = ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")
@@ -96,9 +97,7 @@ def traces(result: Result) -> Figure:
 
 def predictive(result: Result) -> Figure:
     table = result.tables["posterior_predictive"].query("kind in ('index', 'composition')")
-    named = table.assign(
-        name=table["kind"].map({"index": "Index: ", "composition": "Sizes: "}) + table["data_set"]
-    )
+    named = table.assign(name=table["kind"].map(SHORT_KINDS) + table["data_set"])
     figure, panels = style.facets(named, "name", 3, 1.9)
     for axes, rows in panels:
         axes.vlines(
@@ -112,7 +111,9 @@ def predictive(result: Result) -> Figure:
         )
         axes.plot(rows["year"], rows["observed"], "o", ms=2.5, color="black", label="Observed")
         if rows["kind"].iloc[0] == "index":
-            axes.set(ylabel="Index", ylim=(0, min(axes.get_ylim()[1], 3 * rows["observed"].max())))
+            index = result.tables["indices"]
+            label = unit_of(result, index[index["data_set"] == rows["data_set"].iloc[0]], "Index")
+            axes.set(ylabel=label, ylim=(0, min(axes.get_ylim()[1], 3 * rows["observed"].max())))
         else:
             axes.set_ylabel("Mean size (mm)")
     figure.supxlabel("Year")

@@ -36,7 +36,7 @@ def curves(result: Result, process: str) -> Figure:
                 index, ms=2.5, label="-".join(map(str, dict.fromkeys(span)))
             )
             if len(periods) > _MOST_NAMED:
-                look, shaded = {"color": years.to_rgba(span[0])}, True
+                look, shaded = {"color": years.to_rgba(np.array(span))[0]}, True
             axes.plot(curve["size"], curve["value"], lw=1, **look)
         if 1 < len(periods) <= _MOST_NAMED:
             axes.legend(fontsize=7.5, handlelength=1.2)

@@ -99,7 +99,7 @@ def pairs(result: Result) -> Figure:
         table["first"], table["second"], "o", color=style.BLUE, label="Station", clip_on=False
     )
     axes.axline((0, 0), slope=1, color=style.GREY, lw=0.9, label="Equal")
-    limits = 0, 1.05 * table.max(axis=None) or 1
+    limits = 0, 1.05 * table.to_numpy().max() or 1
     axes.set(
         xlabel=f"{first} (the table's unit)",
         ylabel=f"{second} (the table's unit)",

@@ -39,8 +39,8 @@ def _discards(summary: Summary, _: Summary) -> Section:
         key: (name, ",.0f") for key, name in ESTIMATORS.items() if any(key in own for own in rows)
     }
     sentence = (
-        "The corrected estimates follow the formulas of the 2020 Norton Sound report. Its own Table "
-        "3 does not follow from the CPUEs that it prints."
+        "The corrected estimates follow the formulas of the 2020 Norton Sound report. Its own "
+        "Table 3 does not follow from the CPUEs that it prints."
     )
     table = tabulated("Discards (crab)", rows, _YEAR | columns, "discards")
     return Section([table], [sentence] * ("lnr_corrected" in columns))

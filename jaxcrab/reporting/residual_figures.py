@@ -34,7 +34,9 @@ def quantiles(result: Result) -> Figure:
         for name, column, label in sources
         if (table := result.tables.get(name)) is not None and column in table
     ]
-    figure, panels = style.facets(pd.concat(frames).dropna(), "name", 4, 2.0, sharex=True)
+    figure, panels = style.facets(
+        pd.concat(frames).dropna(), "name", 4, 2.0, sharex=True, sharey=True
+    )
     for axes, rows in panels:
         expected = ndtri((np.arange(len(rows)) + 0.5) / len(rows))
         axes.plot(expected, np.sort(rows["residual"]), "o", ms=2.5, color=style.BLUE)

@@ -99,8 +99,9 @@ def legend_above(figure: Figure, *sources: Axes) -> None:
         for axes in sources or figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if entries:
+    if len(entries) > 1:
         columns = max(1, min(len(entries), 6, 115 // (max(map(len, entries)) + 7)))
+        columns = len(entries) if sum(len(label) + 8 for label in entries) < 125 else columns
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
@@ -116,8 +117,10 @@ def series(table: pd.DataFrame, by: str) -> Iterator[tuple[pd.DataFrame, dict[st
         yield rows, series_look(index, label=readable(name))
 
 
-def band(axes: Axes, x: Any, low: Any, high: Any, colour: str = BLUE, **more: Any) -> None:
-    axes.fill_between(x, low, high, **{"color": colour, "alpha": 0.2, "linewidth": 0} | more)
+def band(
+    axes: Axes, x: Any, low: Any, high: Any, colour: str = BLUE, alpha: float = 0.2, **more: Any
+) -> None:
+    axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=alpha, **more)
 
 
 def rule(axes: Axes, level: float, dashes: str = "--", **more: Any) -> None:

@@ -44,9 +44,9 @@ def _check_settings(settings: SeasonalSettings) -> None:
     spans = {("recruitment", "years"): settings.recruitment.years}
     spans |= {("advice", key): span for key, span in settings.advice if key.endswith("_years")}
     spans["advice", "growth_year"] = [settings.advice.growth_year]
-    for key, span in settings.projection:
-        if key.endswith(("_years", "_year")) and span:
-            spans["projection", key] = span if isinstance(span, list) else [span]
+    for setting, span in settings.projection:
+        if setting.endswith(("_years", "_year")) and span:
+            spans["projection", setting] = span if isinstance(span, list) else [span]
     for key, span in spans.items():
         if span[0] < first or span[-1] > last:
             raise SettingError(f"expected years from {first} to {last}; found {span}", *key)
