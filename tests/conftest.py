@@ -10,7 +10,7 @@ import pytest
 
 # Tests neither read nor fill the user's cache. Subprocesses inherit this one.
 _cache = tempfile.TemporaryDirectory(prefix="jaxcrab-test-cache-", ignore_cleanup_errors=True)
-os.environ.setdefault("JAXCRAB_CACHE", _cache.name)
+os.environ["JAXCRAB_CACHE"] = _cache.name
 
 import jax  # noqa: E402
 
@@ -18,6 +18,17 @@ import jaxcrab  # noqa: E402
 from jaxcrab.compute.runtime import configure  # noqa: E402
 
 configure()
+
+# Two workers each take a list of files, so that neither compiles the other's programs.
+_SECOND_WORKER = ("gmacs", "seasonal", "projection", "sampler", "own_model", "check", "core")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        is_second = any(word in item.path.name for word in _SECOND_WORKER)
+        group = "second" if is_second and "assessment" not in item.fixturenames else "first"
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +50,16 @@ def fitted(model):
 @pytest.fixture(scope="session")
 def estimates(fitted):
     return fitted.tables["parameters"]["estimate"].to_numpy()
+
+
+@pytest.fixture(scope="session")
+def crab():
+    return jaxcrab.load("simulated-crab")
+
+
+@pytest.fixture(scope="session")
+def crab_fit(crab, tmp_path_factory):
+    return jaxcrab.fit(crab, out=tmp_path_factory.mktemp("crab"), progress=False)
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from jaxcrab.inference import nuts
 from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import DERIVE
+from jaxcrab.inference.jump_tuning import Plateaus, first_jumps
 from jaxcrab.inference.newton import Box, NewtonState
 from jaxcrab.inference.optimise import STEP
 
@@ -96,8 +97,7 @@ def test_the_optimiser_and_the_sampler_lower_for_cuda_without_callbacks(model):
     )
     assert_lowers_for_cuda(STEP, None, box, state, vectors, scalars, vectors, scalars > 0)
     free = model.parameters.estimated.sum()
-    around = Coordinates.around(
-        model.parameters, model.parameters.start, np.zeros(free), np.eye(free)
-    )
-    chain, seed = nuts.chain_at(np.zeros(free), np.ones(6)), np.zeros(2, np.uint32)
-    assert_lowers_for_cuda(nuts.RUN_BLOCK, (model, around), chain, seed, 5, 0.9, True)
+    around = Coordinates.around(model, model.parameters.start, np.zeros(free), np.eye(free))
+    kernel = nuts.Kernel(model, around, first_jumps(Plateaus([0], np.zeros(free, bool)), around))
+    chain, seed = nuts.Chain.at(np.zeros(free), np.ones(6)), np.zeros(2, np.uint32)
+    assert_lowers_for_cuda(nuts.RUN_BLOCK, kernel, chain, seed, 5, 0.9, True)

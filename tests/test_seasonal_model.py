@@ -21,16 +21,6 @@ TRUTH = bundled_models()["simulated-crab"].with_name("truth.par")
 
 
 @pytest.fixture(scope="module")
-def crab():
-    return jaxcrab.load("simulated-crab")
-
-
-@pytest.fixture(scope="module")
-def crab_fit(crab, tmp_path_factory):
-    return jaxcrab.fit(crab, out=tmp_path_factory.mktemp("crab"), progress=False)
-
-
-@pytest.fixture(scope="module")
 def crab_values(crab_fit):
     return crab_fit.tables["parameters"]["estimate"].to_numpy()
 

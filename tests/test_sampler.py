@@ -1,0 +1,142 @@
+"""The sampler's changes of coordinates and its jumps leave the density as it is."""
+
+import warnings
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import shared_case
+from numpy.testing import assert_allclose
+from scipy import stats
+from trend_model import COVARIANCE, ESTIMATE, Trend, make
+
+import jaxcrab
+from jaxcrab.inference import chains
+from jaxcrab.models.ridge import Ridged
+
+
+def thinned(result, name):
+    return (
+        result.posterior["posterior"]["parameters"].sel(parameter=name).to_numpy()[:, ::5].ravel()
+    )
+
+
+class Plateau(Trend):
+    """A narrow peak holds about half of the mass, and a long plateau the rest."""
+
+    def extra(self, values):
+        return -5 * jnp.exp(-0.5 * ((values[2] - 1) / 0.1) ** 2)
+
+
+def test_a_peak_beside_a_plateau_gets_its_share_of_the_draws():
+    result = jaxcrab.sample(make(Plateau, spare=(1.05, 0, 20)), progress=False)
+    grid = np.linspace(0, 20, 200_001)
+    mass = np.cumsum(np.exp(5 * np.exp(-0.5 * ((grid - 1) / 0.1) ** 2)))
+    found = stats.kstest(thinned(result, "spare"), lambda x: np.interp(x, grid, mass / mass[-1]))
+    assert found.pvalue > 0.001
+    assert result.summary["needs_prior"] == [{"name": "spare", "reason": "reaches both bounds"}]
+
+
+class Banana(Trend, Ridged):
+    """The third parameter follows the square of the slope closely, up to its upper bound."""
+
+    def reluctance(self):
+        return np.array([np.inf, np.inf, 1e-6])
+
+    def ridge_anchor(self, values):
+        return jnp.zeros(1)
+
+    def ridge_residuals(self, values, anchor):
+        standard = (values[1] - ESTIMATE[1]) / np.sqrt(COVARIANCE[1, 1])
+        return (values[2:] - standard**2) / 0.01
+
+    def extra(self, values):
+        return 0.5 * jnp.sum(self.ridge_residuals(values, None) ** 2)
+
+
+def test_a_curved_ridge_is_followed_to_its_wall():
+    result = jaxcrab.sample(make(Banana, spare=(0, -1, 2.25)), progress=False)
+    standard = (thinned(result, "slope") - ESTIMATE[1]) / np.sqrt(COVARIANCE[1, 1])
+    assert stats.kstest(standard, stats.truncnorm(-1.5, 1.5).cdf).pvalue > 0.001
+    assert stats.kstest((thinned(result, "spare") - standard**2) / 0.01, "norm").pvalue > 0.001
+    assert result.summary["divergences"] == 0
+
+
+class Ignoring(Trend):
+    def extra(self, values):
+        return 0 * values[2]
+
+
+def test_an_improper_posterior_is_refused_by_name():
+    with pytest.raises(jaxcrab.InputError, match="improper: nothing limits spare"):
+        jaxcrab.sample(make(Ignoring, spare=(0,)), progress=False)
+
+
+def test_a_file_of_priors_adds_their_density(crab, tmp_path):
+    path, name = tmp_path / "priors.toml", "male.molting.mean"
+    path.write_text(f'[priors]\n"{name}" = {{ form = "normal", mean = 130, sd = 2 }}\n')
+    table = jaxcrab.load("simulated-crab", priors=path).parameters
+    here = table.start
+    there = np.where(np.array(table.names) == name, 131, here)
+
+    def rise(parameters):
+        return parameters.prior_penalty(there) - parameters.prior_penalty(here)
+
+    expected = stats.norm(130, 2).logpdf(135) - stats.norm(130, 2).logpdf(131)
+    assert rise(table) - rise(crab.parameters) == pytest.approx(expected)
+    path.write_text('[priors]\n"male.molting.men" = { form = "normal", mean = 130, sd = 2 }\n')
+    with pytest.raises(jaxcrab.InputError, match=r"line 2.*did you mean 'male.molting.mean'"):
+        jaxcrab.load("simulated-crab", priors=path)
+
+
+def test_pointwise_likelihoods_add_up_and_arviz_cross_validates_them(assessment, model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import arviz
+
+        stored = arviz.from_netcdf(assessment.folder / "posterior.nc")
+        loo = arviz.loo(stored, pointwise=True)
+    scores, values = stored.log_likelihood["data"], np.array(model.parameters.start)
+    assert np.median(loo.pareto_k) < 0.5
+    values[model.parameters.estimated] = stored.posterior["parameters"][1, 7]
+    table = pd.DataFrame({"name": model.parameters.names, "estimate": values})
+    table.to_csv(assessment.folder.parent / "draw.csv", index=False)
+    parts = jaxcrab.evaluate(model, par=assessment.folder.parent / "draw.csv").summary["components"]
+    of_data = sum(own for key, own in parts.items() if key.startswith(("survey", "c", "tags")))
+    assert -float(scores[1, 7].sum()) == pytest.approx(of_data)
+    assert -float(stored.sample_stats["lp"][1, 7]) == pytest.approx(sum(parts.values()))
+
+
+def test_simulated_data_cover_most_of_the_observed(assessment):
+    table = assessment.tables["posterior_predictive"].query("data_set == 'cpue'")
+    assert table["observed"].between(table["q025"], table["q975"]).mean() > 0.88
+    checks = assessment.tables["predictive_checks"].set_index("data_set")
+    assert checks.loc["cpue", "replicated"] == pytest.approx(len(table), rel=0.1)  # a chi-square
+
+
+def test_interrupted_chains_resume_to_the_same_draws(assessment, model, tmp_path, monkeypatch):
+    short = {"chains": 2, "warmup": 40, "draws": 20, "out": tmp_path, "progress": False}
+    advance = chains.Chains.advance
+
+    def only_warm_up(self, transitions, runner, *, adapt=False):
+        if not adapt:
+            raise KeyboardInterrupt
+        return advance(self, transitions, runner, adapt=adapt)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(chains.Chains, "advance", only_warm_up)
+        jaxcrab.sample(model, **short)
+    with pytest.warns(jaxcrab.AssessmentWarning):
+        resumed, whole = (jaxcrab.sample(model, **short | own) for own in ({}, {"out": None}))
+    assert resumed.record["resumed_runs"] >= 2 * 4  # each chain's windows
+    assert_allclose(resumed.posterior["posterior"]["ofl"], whole.posterior["posterior"]["ofl"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["smbkc-2024", "nsrkc-2024", "bbrkc-2025"])
+def test_published_assessments_converge_with_the_defaults(case):
+    summary = jaxcrab.sample(shared_case(case), progress=False).summary
+    assert summary["max_rhat"] <= 1.01
+    assert summary["min_ess_bulk"] >= 400
+    assert summary["divergences"] < 0.0025 * summary["draws"]
