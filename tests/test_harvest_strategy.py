@@ -38,7 +38,7 @@ def test_the_rate_steps_with_effective_spawning_biomass(rule, females, biomass, 
 
 
 def test_too_few_males_lower_the_effective_spawning_biomass(rule):
-    """Of 110 to 125 mm, a third mate 1 female each; of 125 to 140, a mean of 1.4; the largest, 3."""
+    """Of 110 to 125 mm, a third mate 1 female each; of 125 to 140, 1.4 each; the largest, 3."""
     measures = rule.measures(census({3: 3, 4: 5, 7: 1}, females=22, female_biomass=60))
     assert measures["effective_spawning_biomass"] == pytest.approx(60 * MILLION_LB * 11 / 22)
 

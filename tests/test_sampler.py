@@ -81,7 +81,7 @@ def test_a_file_of_priors_adds_their_density(crab, tmp_path):
     there = np.where(np.array(table.names) == name, 131, here)
 
     def rise(parameters):
-        return parameters.prior_penalty(there) - parameters.prior_penalty(here)
+        return parameters.negative_log_prior(there) - parameters.negative_log_prior(here)
 
     expected = stats.norm(130, 2).logpdf(135) - stats.norm(130, 2).logpdf(131)
     assert rise(table) - rise(crab.parameters) == pytest.approx(expected)
