@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
 
-.PHONY: run test test-slow benchmark
+.PHONY: run test test-slow notebooks benchmark
 
 run: $(INSTALLED)
 	$(BIN)/jaxcrab assess nsrkc-21.0
@@ -17,8 +17,14 @@ test: $(INSTALLED_DEV)
 test-slow: $(INSTALLED_DEV)
 	$(BIN)/pytest -m slow
 
-benchmark: $(INSTALLED_DEV)
+notebooks: $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[notebooks]"
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter nbconvert --execute --to html --output-dir runs/notebooks notebooks/*.ipynb
+
+benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/norton_sound.py
+	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/tickets.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
