@@ -110,4 +110,4 @@ def test_closed_form_harvest_equals_a_numerical_two_season_solution(seed):
     ("status", "expected"), [(1.4, 1), (1, 1), (0.55, 0.5), (0.28, 0.2), (0.25, 0), (0.05, 0)]
 )
 def test_control_rule_in_each_branch(status, expected):
-    assert_allclose(sloped_rule(status, alpha=0.1, beta=0.25), expected)
+    assert_allclose(sloped_rule(np.array(status), alpha=0.1, beta=0.25), expected)

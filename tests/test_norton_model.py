@@ -155,7 +155,10 @@ def test_ofl_equals_a_numerical_harvest_in_each_branch(
     path = variant(f"[advice]\nbmsy_first_year = {first}\nbmsy_last_year = {last}\nbeta = 0.3")
     fitted.tables["parameters"].to_csv(tmp_path / "values.csv")
     result = jaxcrab.evaluate(path, par=tmp_path / "values.csv")
-    summary, curves = result.summary, result.tables["curves"].set_index(["process", "curve"])
+    summary, curves = (
+        result.summary,
+        result.tables["curves"].query("last_year == 2024").set_index(["process", "curve"]),
+    )
     bmsy = np.mean([summary["mmb"][str(year)] for year in range(first, last + 1)])
     status = summary["mmb"]["2025"] / bmsy
     f_ofl = {"a": 0.18, "b": 0.18 * (status - 0.1) / 0.9, "c": 0}[level]
@@ -172,9 +175,9 @@ def test_ofl_equals_a_numerical_harvest_in_each_branch(
         return sum(catches(x))
 
     numbers = result.tables["numbers"].query("year == 2025").groupby("size")["abundance"].sum()
-    rates = [harvest_rate(mortality) for mortality in curve("natural_mortality", "males")]
+    rates = [harvest_rate(mortality) for mortality in curve("natural_mortality", "male")]
     caught = numbers * jaxcrab.load(path).sizes.weight * curve("selectivity", "summer") * rates
-    retention = curve("retention", "summer 2008-2024")
+    retention = curve("retention", "summer")
     retained, discard = (caught * retention).sum(), 0.2 * (caught * (1 - retention)).sum()
     ofl = retained + discard
     expected = {"bmsy": bmsy, "msst": bmsy / 2, "f_ofl": f_ofl, "ofl": ofl, "abc": 0.7 * ofl}

@@ -79,7 +79,10 @@ def test_missing_surveys_equal_fits_to_edited_files(folder, tmp_path, monkeypatc
     runs = {(row["last_year"], row["run"]): row for row in summary["runs"]}
     assert summary["retrospective"]["years"] == 3
 
+    # Even so huge a CV pulls a little, unless the value is the one that the model predicts.
     mute(folder, 2024)
+    rough = jaxcrab.fit(folder, progress=False).tables["indices"].set_index(["data_set", "year"])
+    mute(folder, 2024, adfg=(rough["predicted"]["adfg", 2024], 1e150))
     fit = jaxcrab.fit(folder, progress=False)
     dropped = runs[2024, "without latest survey"]
     assert dropped["ofl"] == pytest.approx(fit.summary["ofl"], rel=1e-6)

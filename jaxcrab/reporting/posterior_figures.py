@@ -28,7 +28,7 @@ def _histogram(axes: Any, draws: np.ndarray) -> None:
         axes.hist(
             draws,
             45,
-            (low - pad, high + pad),
+            range=(low - pad, high + pad),
             weights=np.full(len(draws), 1 / len(draws)),
             color=style.BLUE,
             alpha=0.45,

@@ -190,14 +190,15 @@ class Tokens:
     def _watch_alignment(self, record: Record) -> None:
         first, end, starts = record.first, self.position, self._starts_line
         took_a_lone_value = starts(end - 1) and not starts(max(end - 2, first + 1))
-        if starts(end) and not starts(end - 1):
+        if end - first > 1 and starts(end) and not starts(end - 1):
             self._slip = None
         if self._slip or not starts(first):
             return
-        shared = [place for place in range(first + 1, end + 1) if not starts(place)]
-        if len(shared) == 1 and self._is_odd_pair(shared[0]):
-            self._note_slip(record, shared[0], "expected one value on this line; found 2")
-        elif end - first > 1 and (took_a_lone_value or not starts(end)):
+        is_column = end - first == 1 or (starts(first + 1) and starts(first + 2))
+        pairs = (p for p in range(first + 1, end + 1) if not starts(p) and self._is_odd_pair(p))
+        if is_column and (second := next(pairs, None)):
+            self._note_slip(record, second, "expected one value on this line; found 2")
+        elif end - first > 1 and ((took_a_lone_value and not is_column) or not starts(end)):
             nearby = (end + side * far for far in range(1, len(self.lines)) for side in (-1, 1))
             line_end = next(p for p in nearby if first < p <= len(self.lines) and starts(p))
             columns = ", ".join(record.columns) + ", ..." * (len(record.columns) < end - first)
