@@ -7,11 +7,12 @@ from jaxtyping import Float
 
 from jaxcrab.advice.point import group_fleets
 from jaxcrab.advice.pstar import TrueOfl
+from jaxcrab.compute.devices import meanwhile
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.estimate import Estimate
 from jaxcrab.inference.posterior import sample_posterior
-from jaxcrab.inference.predictive import check_predictions
+from jaxcrab.inference.predictive import check_predictions, compile_checks
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 
@@ -24,7 +25,8 @@ def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.nd
 
 
 def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
-    posterior = sample_posterior(estimate, options, runner)
+    with meanwhile(compile_checks, estimate.model, estimate.values):
+        posterior = sample_posterior(estimate, options, runner)
     model, draws, verdict = estimate.model, posterior.draws, posterior.verdict
     checks = check_predictions(model, posterior.values, options.seed, runner)
     points = {

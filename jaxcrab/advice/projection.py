@@ -109,6 +109,12 @@ def _simulate(plan: Plan, runs: Sequence[tuple[str, np.ndarray]]) -> list[Arrays
     return [SIMULATE_FUTURE.over(plan, np.asarray(rows)) for _, rows in runs]
 
 
+def compile_projection(estimate: Estimate, options: ProjectOptions) -> None:
+    settings = settings_for(estimate.model, options)
+    row = np.append(estimate.values, np.ones(settings.years))
+    SIMULATE_FUTURE.over(plan_for(estimate.model, settings), row[None])
+
+
 def project_stage(
     estimate: Estimate, options: ProjectOptions, runner: Runner, posterior: xr.DataTree | None
 ) -> Stage:

@@ -49,7 +49,8 @@ def launch(
 ) -> Result:
     place = options.PlaceOptions.checked(device=device, scheduler=scheduler)
     loaded, given = prepare(model, par, out)
-    from jaxcrab.running import journal_for, run_stages
+    from jaxcrab.running.saved import journal_for
+    from jaxcrab.running.stages import run_stages
 
     journal = journal_for(command, loaded, None if out is None else Path(out))
     result = run_stages(command, loaded, given, stages, place, journal, progress)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache
 from importlib import import_module
 from itertools import cycle
@@ -70,6 +70,14 @@ def one_thread_for_algebra() -> AbstractContextManager[Any]:
     """The cores are taken, so threads within the linear algebra would only compete for them."""
     import_module("scipy.linalg")  # JAX borrows its LAPACK, which can be limited only once loaded
     return threadpool_limits(1, user_api="blas")
+
+
+@contextmanager
+def meanwhile(task: Callable[..., object], *arguments: Any) -> Iterator[None]:
+    """Compile on a core that would be idle. Any error is met again where the program is used."""
+    with ThreadPoolExecutor(1) as background:
+        background.submit(copy_context().run, task, *arguments)
+        yield
 
 
 def side_by_side(task: Callable[[ItemT], Any], items: Sequence[ItemT]) -> Iterator[Finished]:

@@ -19,6 +19,7 @@ from jaxcrab.models.interface import Model
 MAX_TREE_DEPTH = 10
 
 _BLOCK = 25  # transitions between returns to the host
+_WORST = 1e30  # an energy that any finite one is accepted over
 
 
 class Kernel(NamedTuple):
@@ -54,9 +55,10 @@ def _run_block(
     # Imported while tracing only: a cached program does not need NumPyro.
     from numpyro.infer.hmc import hmc
     from numpyro.infer.hmc_util import dual_averaging
+    from numpyro.infer.util import ParamInfo
 
     model, coordinates, jumps = kernel
-    potential = jax.jit(kernel.potential)  # traced once for its three uses
+    potential = jax.jit(kernel.potential)  # traced once for its two uses
     keys = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"), (_BLOCK, 2))
     _, average = dual_averaging()
 
@@ -71,23 +73,30 @@ def _run_block(
             return chain.position + rough_product(coordinates.shape, step)
 
         initialise, transition = hmc(lambda step: potential(after(step))[0], algo="NUTS")
-        first = initialise(
-            jnp.zeros_like(chain.position),
-            num_warmup=0,
-            step_size=chain.step_size,
+        origin = jnp.zeros_like(chain.position)
+        unknown = initialise(
+            ParamInfo(origin, jnp.array(_WORST), origin),
+            num_warmup=1,
             adapt_step_size=False,
             adapt_mass_matrix=False,
-            max_tree_depth=MAX_TREE_DEPTH,
+            max_tree_depth=(1, MAX_TREE_DEPTH),
             rng_key=keys[row, 0],
         )
-        state = transition(first)
+
+        def move(state: Any, step_size: Array) -> tuple[Any, Any]:
+            tuning = state.adapt_state._replace(step_size=step_size)
+            return (moved := transition(state._replace(adapt_state=tuning))), moved
+
+        # One step of no length finds the energy and gradient where the jumps ended. A call of its
+        # own would put a second gradient in the program, and add half to the time to compile it.
+        state, both = jax.lax.scan(move, unknown, jnp.array([0, chain.step_size]))
         ends = jnp.stack([chain.position, after(state.z)])
         values, log_jacobians = jax.vmap(partial(coordinates.to_values, model))(ends)
         end = coordinates.contains(values[1]).all().astype(int)
-        energy = jnp.stack([first.potential_energy, state.potential_energy])[end]
+        energy = both.potential_energy[end]
         record = {
             "position": ends[end],
-            "gradient": jnp.stack([first.z_grad, state.z_grad])[end],
+            "gradient": both.z_grad[end],
             "values": values[end],
             "lp": -energy - log_jacobians[end],
             "energy": state.energy,

@@ -38,6 +38,12 @@ class Checks(NamedTuple):
     groups: dict[str, xr.Dataset]  # ArviZ's
 
 
+def compile_checks(model: Model, values: Float[np.ndarray, " parameter"]) -> None:
+    if isinstance(model, Itemised):
+        POINTWISE.over(model, values[None])
+        REPLICATE.over(model, np.append(values, [0, 0])[None])
+
+
 def check_predictions(
     model: Model, values: Float[np.ndarray, "chain draw parameter"], seed: int, runner: Runner
 ) -> Checks:

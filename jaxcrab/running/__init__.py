@@ -1,0 +1,1 @@
+"""From a model and a command's options to a result."""

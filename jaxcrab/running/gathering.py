@@ -1,0 +1,70 @@
+"""Stages gathered into one result, with the record of what produced it."""
+
+from typing import Any
+
+from jaxcrab.diagnostics.residuals import with_residuals
+from jaxcrab.formats.gmacs.par_file import format_par
+from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.inference.estimate import Estimate
+from jaxcrab.models.interface import Model
+from jaxcrab.results import Result, Stage, new_record, plain
+from jaxcrab.running.saved import density_digest
+
+_RECORDED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "arviz", "numpy", "scipy")
+
+
+def gather(
+    command: str,
+    model: Model,
+    stages: dict[str, Stage],
+    options: dict[str, Any],
+    given: ParameterFile | None,
+) -> Result:
+    description = model.description
+    summaries = {name: stage.summary for name, stage in stages.items()}
+    summary = {
+        "model": description.name,
+        "all_converged": all(stage.converged for stage in stages.values()),
+        "warnings": [warning for stage in stages.values() for warning in stage.warnings],
+        "notes": description.notes,
+        **summaries.get(command, summaries),
+    }
+    # A later stage alone still says what fit, and what draws, it rests on.
+    summary |= {
+        name: summaries[name] for name in ("fit", "sample") if name in summaries and name != command
+    }
+    if description.published:
+        summary["published"] = description.published.model_dump(exclude_none=True)
+    inputs = dict(description.inputs)
+    if given:
+        inputs[str(given.file.path)], options["par"] = given.file.sha256, str(given.file.path)
+    record = new_record(command, options, inputs, _RECORDED_LIBRARIES) | {
+        "stock": description.stock,
+        "weight_unit": description.weight_unit,
+        "number_unit": description.number_unit,
+        "density": density_digest(model),
+        "backend": "cpu",
+    }
+    return Result(
+        plain(summary),
+        record,
+        tables=with_residuals(
+            {name: table for stage in stages.values() for name, table in stage.tables.items()}
+        ),
+        posterior=stages["sample"].posterior if "sample" in stages else None,
+    )
+
+
+def as_gmacs_par(fitted: Estimate) -> str | None:
+    """The text of a gmacs.par, for a model from GMACS files."""
+    table, layout = fitted.model.parameters, fitted.model.description.par_layout
+    if not layout:
+        return None
+    # R scripts read ADMB's header by the position of its words.
+    header = (
+        f"Number of parameters = {table.estimated.sum()} "
+        f"Objective function value = {fitted.optimum.objective:.12g}  "
+        f"Maximum gradient component = {fitted.optimum.max_gradient:.12g}"
+    )
+    values = dict(zip(table.names, fitted.values, strict=True))
+    return format_par(layout, values, header, converged=fitted.converged)

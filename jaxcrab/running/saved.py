@@ -1,0 +1,76 @@
+"""What a command takes up from earlier ones: finished runs, estimates and draws."""
+
+import hashlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxcrab.compute.programs import environment, is_our_code
+from jaxcrab.compute.runtime import cache_folder
+from jaxcrab.errors import InputError
+from jaxcrab.formats.journal import UNFINISHED, Journal
+from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.formats.run_folder import POSTERIOR, read_run
+from jaxcrab.models.interface import Model
+
+
+def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
+    """Where a command saves its runs. No hash can vouch for the code of a user's own model."""
+    if not is_our_code(jax.tree.structure(model)):
+        return None
+    inputs = dict(model.description.inputs)
+    place = hashlib.sha256(repr((command, *inputs)).encode()).hexdigest()[:24]
+    folder = cache_folder() / UNFINISHED / place if out is None else out / UNFINISHED
+    return Journal(folder, [*inputs.values(), *environment()])
+
+
+def announce(journal: Journal) -> None:
+    matching, other = journal.count()
+    if matching:
+        print(f"Resuming: {matching} finished runs were saved.", file=sys.stderr)
+    elif other:
+        print(
+            "Starting afresh: inputs or versions have changed since the interrupted run.",
+            file=sys.stderr,
+        )
+
+
+def saved_start(model: Model, given: ParameterFile | None) -> tuple[np.ndarray | None, list[str]]:
+    """A saved fit's estimates. What the model fixes stays as the model has it."""
+    if given is None:
+        return None, []
+    table = model.parameters
+    saved = np.array([given.values.get(*own) for own in zip(table.names, table.start, strict=True)])
+    differ = np.array(table.names)[~table.estimated & ~np.isclose(saved, table.start)]
+    notes = [f"The fit starts from {given.file.path}."]
+    if len(differ):
+        notes.append(f"Fixed as in the model, not as in that file: {', '.join(differ)}.")
+    return np.where(table.estimated, np.clip(saved, table.lower, table.upper), table.start), notes
+
+
+def saved_draws(model: Model, given: ParameterFile | None) -> Any:
+    """The posterior in a saved run, if it has one."""
+    folder = given.run_folder if given else None
+    if folder is None or not (folder / POSTERIOR).exists():
+        return None
+    saved = read_run(folder)
+    if saved.posterior is not None and saved.record["density"] != density_digest(model):
+        raise InputError(
+            "expected draws of this model; its data, settings or priors have changed since. "
+            "Sample again, or give --source estimate",
+            file=folder,
+        )
+    return saved.posterior
+
+
+def density_digest(model: Model) -> str:
+    """Of the files that decide the posterior. A harvest strategy's does not."""
+    description = model.description
+    hashes = [
+        digest for path, digest in description.inputs if path not in description.advice_inputs
+    ]
+    content = sorted(hashes), model.parameters.names, description.gmacs_version
+    return hashlib.sha256(repr(content).encode()).hexdigest()

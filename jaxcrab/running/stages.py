@@ -1,0 +1,137 @@
+"""Running a command's stages on one model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from jaxcrab.advice.estimated import fit_stage
+from jaxcrab.advice.harvest_strategy import StateRule
+from jaxcrab.advice.point import evaluate_stage
+from jaxcrab.compute.cluster import connect
+from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
+from jaxcrab.compute.runner import Runner
+from jaxcrab.diagnostics.jitter import jitter_stage
+from jaxcrab.diagnostics.missing_survey import missing_survey_stage, survey_fleets
+from jaxcrab.diagnostics.profile import check_profile, profile_stage
+from jaxcrab.diagnostics.retrospective import peels_of, retrospective_stage
+from jaxcrab.diagnostics.reweighting import reweight_stage, weighted_sets
+from jaxcrab.diagnostics.self_test import self_test_stage
+from jaxcrab.formats.journal import Journal
+from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.inference.derived import compile_reporting
+from jaxcrab.inference.estimate import Estimate
+from jaxcrab.inference.fits import fit_model
+from jaxcrab.models.interface import Model
+from jaxcrab.models.outlook import Projectable
+from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions
+from jaxcrab.results import Result, Stage
+from jaxcrab.running.gathering import as_gmacs_par, gather
+from jaxcrab.running.saved import announce, saved_draws, saved_start
+
+
+class _Step(NamedTuple):
+    run: Callable[[Estimate, Any, Runner], Stage]
+    check: Callable[[Model, Any], object] = lambda model, options: None  # refuses before any work
+
+
+def _sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
+    from jaxcrab.advice.distributions import sample_stage  # imports xarray, which is slow
+
+    return sample_stage(estimate, options, runner)
+
+
+_STAGES = {
+    "sample": _Step(_sample_stage),
+    "jitter": _Step(jitter_stage),
+    "retro": _Step(retrospective_stage, peels_of),
+    "profile": _Step(profile_stage, check_profile),
+    "selftest": _Step(self_test_stage),
+    "reweight": _Step(reweight_stage, weighted_sets),
+    "missing-survey": _Step(
+        missing_survey_stage,
+        lambda model, options: (peels_of(model, options), survey_fleets(model, options)),
+    ),
+}
+
+
+def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
+    """The model at the given values, or at its starting values."""
+    parameters = model.parameters
+    values = dict(zip(parameters.names, parameters.start, strict=True)) | (
+        given.values if given else {}
+    )
+    stage = evaluate_stage(model, np.array(list(values.values())))
+    if given and given.from_failed_fit:
+        warning = "These parameter values come from a fit that did not converge."
+        tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
+        stage = Stage(stage.summary, tables, False, (warning, *stage.warnings))
+    return gather("evaluate", model, {"evaluate": stage}, {}, given)
+
+
+def run_stages(
+    command: str,
+    model: Model,
+    given: ParameterFile | None,
+    chosen: dict[str, Options],
+    place: PlaceOptions,
+    journal: Journal | None,
+    progress: bool,
+) -> Result:
+    """Fit, then run each further stage that is ``chosen``, with its options."""
+    StateRule.of(model)  # refuses a strategy that does not suit the model
+    chosen = dict(chosen)
+    projecting = cast(ProjectOptions | None, chosen.pop("project", None))
+    if command == "assess" and not isinstance(model, Projectable):
+        projecting = None
+    posterior = _plan_projection(model, given, projecting, chosen) if projecting else None
+    for name, own in chosen.items():
+        _STAGES[name].check(model, own)
+    start, notes = saved_start(model, given)
+    with (
+        running_on(find_places(place.device if place.scheduler is None else "cpu")),
+        connect(place.scheduler) as client,
+        one_thread_for_algebra(),
+    ):
+        runner = Runner(place.device, client, journal, progress)
+        if journal and progress:
+            announce(journal)
+        with runner.showing("Fit", None), meanwhile(compile_reporting, model):
+            fitted = fit_model(model, runner, start)
+            stages = {"fit": fit_stage(fitted)}
+        with meanwhile(_compile_projection, fitted, projecting):
+            stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
+        if projecting:
+            from jaxcrab.advice.projection import project_stage
+
+            posterior = stages["sample"].posterior if "sample" in stages else posterior
+            stages["project"] = project_stage(fitted, projecting, runner, posterior)
+    options = {key: value for own in (*chosen.values(), projecting or ()) for key, value in own}
+    result = gather(command, model, stages, options, given)
+    result.summary["notes"] += notes
+    result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
+    for table in result.tables.values():
+        table["fit_converged"] = fitted.converged
+    return replace(result, gmacs_par=as_gmacs_par(fitted))
+
+
+def _plan_projection(
+    model: Model, given: ParameterFile | None, options: ProjectOptions, chosen: dict[str, Options]
+) -> Any:
+    """The saved draws to project from, if any. Otherwise a sample is added where one is needed."""
+    from jaxcrab.advice.projection import settings_for  # imports xarray, which is slow
+
+    settings_for(model, options)
+    if "sample" in chosen or options.source == "estimate":
+        return None
+    if (posterior := saved_draws(model, given)) is None and options.source == "draws":
+        chosen["sample"] = SampleOptions.checked(seed=options.seed)
+    return posterior
+
+
+def _compile_projection(fitted: Estimate, options: ProjectOptions | None) -> None:
+    if options:
+        from jaxcrab.advice.projection import compile_projection
+
+        compile_projection(fitted, options)
