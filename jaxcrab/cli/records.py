@@ -88,7 +88,7 @@ def discards(
 
 
 @commands.command(
-    epilog="Example: jaxcrab survey records/tows.csv --catch-before 1 --out runs/survey"
+    epilog="Example: jaxcrab survey records/tows.csv --area 1200 --out runs/survey"
 )
 def survey(
     context: typer.Context,

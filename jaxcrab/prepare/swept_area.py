@@ -49,6 +49,12 @@ def survey_stage(records: Records, options: SurveyOptions) -> Stage:
     abundance, composition = (
         pd.concat(own, ignore_index=True) for own in (estimates, compositions)
     )
+    covered = rows.drop_duplicates(STATION).groupby(_SURVEY)["station_area"].sum().max()
+    if not options.area / 2 <= covered <= 2 * options.area:
+        records.notes.append(
+            f"The stations cover at most {covered:g}, and the mean density is expanded to an area "
+            f"of {options.area:g}, so the two methods differ. Check the option area."
+        )
     chosen = abundance[abundance["method"] == options.method]
     usable = chosen[chosen["cv"] > 0]
     warnings = tuple(

@@ -78,7 +78,9 @@ def fishing(result: Result) -> Figure:
     for axes, rows in panels:
         for own, look in style.series(rows, "sex"):
             own = style.with_gaps(own)
-            axes.plot(own["year"], own["capture_rate"], lw=1, ms=3, **look)
+            # Males are drawn larger, so that equal rates do not hide them.
+            size = 5 if look["label"] == "male" else 2.5
+            axes.plot(own["year"], own["capture_rate"], lw=size / 4, ms=size, **look)
         axes.set_ylim(0, None)
     style.label_all(figure, "Year", "Fully selected F (per year)")
     style.legend_above(figure)

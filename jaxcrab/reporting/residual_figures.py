@@ -20,9 +20,8 @@ def over_time(result: Result, kind: str) -> Figure:
         axes.plot(rows["year"], rows["residual"], "o", ms=3, color=style.BLUE)
         for level, dashes in ((-1.96, ":"), (0, "-"), (1.96, ":")):
             style.rule(axes, level, dashes)
-        axes.set_title(
-            f"{axes.get_title()}\nRMSE {test['rmse']:.3f}, runs p {number(test['p_value'], '.3f')}"
-        )
+        chance = "< 0.001" if (test["p_value"] < 0.001) else number(test["p_value"], ".3f")
+        axes.set_title(f"{axes.get_title()}\nRMSE {test['rmse']:.3f}, runs p {chance}")
     style.label_all(figure, "Year", "Residual (standard deviations)")
     return figure
 

@@ -99,7 +99,7 @@ def legend_above(figure: Figure, *sources: Axes) -> None:
         for axes in sources or figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if len(entries) > 1:
+    if entries:
         columns = max(1, min(len(entries), 6, 115 // (max(map(len, entries)) + 7)))
         columns = len(entries) if sum(len(label) + 8 for label in entries) < 125 else columns
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
