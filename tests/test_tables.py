@@ -70,6 +70,7 @@ def test_dates_that_could_be_either_way_round_need_the_option():
         ("landing_date", "1999-02-30", "expected a date"),
         ("landing_date", "summer", "expected a date"),
         ("ticket", "1.23457E+11", "a spreadsheet has rounded"),
+        ("vessel", "#REF!", "spreadsheet error"),
         ("crab", "-4", "0 or more"),
         ("crab", "12 crab", "expected a number"),
     ],
@@ -90,6 +91,22 @@ def test_codes_keep_their_identity_however_they_are_dressed(index):
     table.loc[odd, "ticket"] = table["ticket"] + ".0"
     table.loc[odd, "stat_area"] = TICKETS["stat_area"].map("{:,}".format)
     assert jaxcrab.cpue(table).summary["index"] == index
+
+
+def test_a_survey_spelt_two_ways_is_one_survey():
+    tows = pd.read_csv(RECORDS / "tows.csv")
+    expected = jaxcrab.survey(tows).summary["estimates"]
+    tows.loc[3, "survey"] = "ADFG."
+    summary = jaxcrab.survey(tows).summary
+    assert summary["estimates"] == expected
+    assert "Survey 'adfg.' is read as 'adfg'." in summary["notes"]
+
+
+def test_remarks_are_not_an_indicator():
+    table = pd.read_csv(RECORDS / "indicators.csv")
+    summary = jaxcrab.indicators(table.assign(remarks="checked")).summary
+    assert summary["effects"] == jaxcrab.indicators(table).summary["effects"]
+    assert "not used: remarks" in summary["notes"][0]
 
 
 def test_common_other_headings_work_and_are_noted(index):

@@ -87,9 +87,7 @@ def discards(
     _run(jaxcrab.discards, context)
 
 
-@commands.command(
-    epilog="Example: jaxcrab survey records/tows.csv --area 1200 --out runs/survey"
-)
+@commands.command(epilog="Example: jaxcrab survey records/tows.csv --area 1200 --out runs/survey")
 def survey(
     context: typer.Context,
     table: Table,

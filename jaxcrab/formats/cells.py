@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,7 +28,7 @@ def is_missing(cell: str) -> bool:
 
 def fold(name: str) -> str:
     """A name without its case, spacing and punctuation."""
-    return re.sub(r"[\s._\-]+", "", name.casefold())
+    return re.sub(r"[\s._\-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 def is_ambiguous(cell: str) -> bool:

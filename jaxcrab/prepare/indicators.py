@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.errors import InputError, expected_one_of
-from jaxcrab.formats.cells import fold
+from jaxcrab.formats.cells import fold, parse_number
 from jaxcrab.formats.tables import Row
 from jaxcrab.prepare.model_averaging import FEWEST_OBSERVATIONS, MAX_PREDICTORS, average_models
 from jaxcrab.prepare.options import IndicatorOptions
@@ -17,13 +17,16 @@ from jaxcrab.results import Result, Stage
 
 def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | None) -> Stage:
     table = records.table(("year",), ("mmb",), keep_others=True)
-    if not table.others:
+    names = [name for name in table.others if _has_numbers(table.cells[name])]
+    if unused := [name for name in table.others if name not in names]:
+        records.notes.append(f"Columns without numbers are not used: {', '.join(unused)}.")
+    if not names:
         raise table.header_error(None, "expected a column for each indicator, beside year")
     years = distinct_years(table)
     values = pd.DataFrame(
-        {name: table.column(name, Row.number_or_nan) for name in table.others}, years
+        {name: table.column(name, Row.number_or_nan) for name in names}, years
     ).sort_index()
-    good, poor = (_named(getattr(options, key), table.others, key) for key in ("good", "poor"))
+    good, poor = (_named(getattr(options, key), names, key) for key in ("good", "poor"))
     for name in sorted(set(good) & set(poor)):
         raise InputError(f"expected {name} as either good or poor, not both", field="poor")
     stage = _traffic_lights(values, dict.fromkeys(good, 1) | dict.fromkeys(poor, -1))
@@ -44,7 +47,7 @@ def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | 
             raise InputError("expected a column mmb, or a run, to predict", field="predictors")
         records.notes.append("There is no column mmb and no run, so no models were averaged.")
         return stage
-    chosen = _named(options.predictors or table.others, table.others, "predictors")
+    chosen = _named(options.predictors or names, names, "predictors")
     averaged = _average(values[chosen], mmb.reindex(values.index))
     converged = fit is None or fit.converged
     doubts = () if converged else ("MMB comes from a run that did not converge.",)
@@ -54,6 +57,10 @@ def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | 
         converged,
         (*doubts, *averaged.warnings),
     )
+
+
+def _has_numbers(cells: Sequence[str]) -> bool:
+    return any(parse_number(cell, mark) is not None for cell in cells for mark in ".,")
 
 
 def _named(names: Sequence[str], headings: Sequence[str], option: str) -> list[str]:

@@ -13,6 +13,7 @@ from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 
 MAX_RECORD_BYTES = 500_000_000
 
+_EXCEL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{2,}")
 _ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")
 _WRITTEN_AS_NUMBER = re.compile(r"[\d.,' \u2019\u202f]+|\d+e\+\d+")
 
@@ -71,6 +72,8 @@ def code(row: Row, column: str) -> str | None:
         return cell.lstrip("0") or "0"
     if row.is_missing(column):
         return None
+    if _EXCEL_ERROR.fullmatch(cell):
+        raise row.error(column, f"expected an identifier; found the spreadsheet error {cell}")
     if _ROUNDED_BY_EXCEL.fullmatch(cell):
         raise row.error(
             column,

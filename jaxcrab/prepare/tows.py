@@ -45,6 +45,7 @@ def read_tows(records: Records, options: SurveyOptions) -> pd.DataFrame:
             "shell": column("shell", lambda row, name: _coded(row, name, _SHELLS), ""),
         }
     )
+    rows["survey"] = _one_spelling(rows["survey"], records.notes)
     rows["count"] = column(
         "count", lambda row, name: row.number(name, 0), 1.0 * rows["size"].notna()
     )
@@ -79,6 +80,18 @@ def _required_code(row: Row, column: str) -> str:
 def _name(row: Row, column: str) -> str:
     _required_code(row, column)
     return row.cells[column].lower()
+
+
+def _one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
+    """Names that differ only in spacing or punctuation take the commonest spelling."""
+    spellings = list(names.value_counts().index)
+    usual = {fold(name): name for name in reversed(spellings)}
+    notes += [
+        f"Survey {own!r} is read as {usual[fold(own)]!r}."
+        for own in spellings
+        if own not in usual.values()
+    ]
+    return names.map({name: usual[fold(name)] for name in spellings})
 
 
 def _coded(row: Row, column: str, spellings: dict[str, str]) -> str:
