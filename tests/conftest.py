@@ -20,7 +20,16 @@ from jaxcrab.compute.runtime import configure  # noqa: E402
 configure()
 
 # Two workers each take a list of files, so that neither compiles the other's programs.
-_SECOND_WORKER = ("gmacs", "seasonal", "projection", "sampler", "own_model", "check", "core")
+_SECOND_WORKER = (
+    "gmacs",
+    "seasonal",
+    "projection",
+    "sampler",
+    "own_model",
+    "check",
+    "core",
+    "format_1",
+)
 
 
 @pytest.hookimpl(tryfirst=True)
