@@ -161,7 +161,9 @@ def test_area_swept_estimates_equal_a_hand_calculation():
     assert caught[["shell", "size"]].to_numpy().tolist() == [["new", 68.5], ["old", 138.5]]
     assert_allclose(caught[["count", "sample_size"]], [[5 / 9, 9.5], [4 / 9, 9.5]])
     assert result.tables["surveys"]["time_of_year"].item() == pytest.approx(182 / 365)
-    assert result.summary["notes"] == ["Left out: 9 females.", "Left out: 5 males under 63.5 mm."]
+    *left_out, coverage = result.summary["notes"]
+    assert left_out == ["Left out: 9 females.", "Left out: 5 males under 63.5 mm."]
+    assert "cover at most 300" in coverage
 
 
 def test_a_survey_of_known_density_is_unbiased_and_has_its_stated_cv():
