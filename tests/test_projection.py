@@ -142,7 +142,7 @@ def test_bristol_bay_is_near_the_reports_table_7():
         f=[0, 0.083, 0.167, 0.25],
         years=11,
         recruitment="resample",
-        recruitment_years=[2012, 2019],
+        recruitment_years=[2011, 2018],  # the report dates recruits by the year after
         progress=False,
     )
     published = [[16559, 23677], [15562, 16881], [14638, 12877], [13780, 10346]]

@@ -20,7 +20,6 @@ class Recruits(NamedTuple):
     log_mean: Float[Array, " year"]  # of each sex
     deviation: Float[Array, " year"]
     male_logit: Float[Array, " year"]
-    sex_share: Float[Array, "year sex"]
     number: Float[Array, "year sex"]
 
 
@@ -57,7 +56,7 @@ class Recruitment(eqx.Module):
         share = jax.nn.sigmoid(jnp.stack([logit, -logit], axis=1))
         share = share if sexes == 2 else jnp.ones_like(share[:, :1])
         number = sexes * jnp.exp(log_mean + deviation)[:, None] * share
-        return Recruits(log_mean, deviation, logit, share, number)
+        return Recruits(log_mean, deviation, logit, number)
 
     def size_shares(self, values: Values, edges: Float[Leaf, " edge"]) -> Float[Array, "sex size"]:
         shares = []
