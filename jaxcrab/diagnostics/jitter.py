@@ -119,9 +119,9 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
     if best <= fitted - SAME_OPTIMUM:
         failures.append(
             f"The fit did not converge to the best optimum: jitter run {optima[0]['best_run']} "
-            f"reached {best:.3f} against {fitted:.3f}, with an OFL of {optima[0]['ofl']:.4g}. Its "
-            "estimates are in the table jitter_parameters: start from them, or bound them out if "
-            "they are implausible."
+            f"reached {best:.3f} against {fitted:.3f}, with an OFL of {optima[0]['ofl']:.4g} "
+            f"({model.description.weight_unit}). Its estimates are in the table jitter_parameters: "
+            "start from them, or bound them out if they are implausible."
         )
     tables = {"jitter": runs, "jitter_parameters": parameters}
     tables |= {"jitter_optima": pd.DataFrame(optima)} if optima else {}
