@@ -85,4 +85,5 @@ def mcmc(executable: Path, folder: Path, steps: int) -> tuple[float, float]:
     )
     seconds, saved = time.perf_counter() - began, (folder / "gmacs.psv").read_bytes()
     draws = np.frombuffer(saved, float, offset=4).reshape(1, -1, np.frombuffer(saved, "i4", 1)[0])
-    return seconds, float(worst_of(mixing(draws))[1].min())
+    halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])  # R-hat needs two
+    return seconds, float(worst_of(mixing(halves))[1].min())

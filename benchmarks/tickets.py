@@ -16,7 +16,7 @@ def write_tickets(path: Path) -> None:
     generator = np.random.default_rng(1)
     year, day, vessel, pots = (
         generator.integers(*span, _TICKETS)
-        for span in ((1977, 2025), (0, 70), (_VESSELS,), (15, 41))
+        for span in ((1977, 2025), (0, 70), (0, _VESSELS), (15, 41))
     )
     log_cpue = 2.5 + 0.5 * np.sin(year / 3) + vessel / _VESSELS - 0.008 * day
     crab = np.ceil(pots * np.exp(generator.normal(log_cpue, 0.35))).astype(int)
