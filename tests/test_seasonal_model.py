@@ -203,7 +203,7 @@ def test_a_peel_is_the_model_that_gmacs_dat_peels(tmp_path):
 
 
 def test_every_command_works(crab):
-    with pytest.warns(jaxcrab.AssessmentWarning, match="sampler did not converge"):
+    with pytest.warns(jaxcrab.AssessmentWarning, match="sampler (that )?did not converge"):
         result = jaxcrab.assess(
             crab, chains=2, warmup=40, draws=40, runs=2, peels=2, progress=False
         )

@@ -26,6 +26,9 @@ from jaxcrab.formats.atomic import write_atomically
 _PACKAGE = Path(__file__).resolve().parent.parent
 _TRACED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro")
 _DIGEST_BYTES = hashlib.sha256().digest_size
+_ON_ONE_DEVICE = (  # JAX 0.12 renames it
+    getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+)
 
 
 class Program:
@@ -87,7 +90,7 @@ class Program:
                         return function(*leaves)
 
                     program.__name__ = label
-                    on_device = jax.sharding.SingleDeviceSharding(device)
+                    on_device = _ON_ONE_DEVICE(device)
                     lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
                     options: Any = compile_options(device, self._quick)
                     self._compiled[memory_key] = lowered.compile(options)

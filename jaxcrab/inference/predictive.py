@@ -74,7 +74,8 @@ def check_predictions(
     ]
     q025, median, q975 = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
     table = rows.assign(observed=observed, q025=q025, median=median, q975=q975)
-    kept = (fitted & (rows["kind"] != CATCH)).to_numpy()
+    # ArviZ cannot smooth a likelihood that no parameter moves, such as of tags in the last class.
+    kept = (fitted & (rows["kind"] != CATCH)).to_numpy() & (np.ptp(scores, axis=(0, 1)) > 1e-9)
 
     def group(array: np.ndarray, **axes: np.ndarray) -> xr.Dataset:
         labels = {
