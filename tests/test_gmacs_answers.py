@@ -115,6 +115,7 @@ def test_fits_reach_gmacss_optimum_and_standard_errors(case, tmp_path):
             )
 
 
+@slow
 def test_the_fourth_peel_of_bristol_bay_is_gmacss(tmp_path):
     for path in shared_case("bbrkc-2020").iterdir():
         shutil.copyfile(path, tmp_path / path.name)

@@ -73,6 +73,7 @@ def test_model_19_0():
     assert summary["ofl"] == summary["ofl_retained"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "group", "key", "published", "tolerance"),
     [
