@@ -19,6 +19,9 @@ from jaxcrab.compute.runtime import configure  # noqa: E402
 
 configure()
 
+TESTS = Path(__file__).resolve().parent
+PUBLISHED, RECORDS = TESTS / "published", TESTS.parent / "data" / "records"
+
 # Two workers each take a list of files, so that neither compiles the other's programs.
 _SECOND_WORKER = (
     "gmacs",
@@ -96,7 +99,7 @@ def gmacs_folder(tmp_path):
 
 
 def shared_case(name):
-    folder = Path(__file__).resolve().parents[2] / "shared" / "gmacs" / "cases" / name
+    folder = TESTS.parents[1] / "shared" / "gmacs" / "cases" / name
     if not folder.is_dir():
         pytest.skip("needs the published GMACS folders in ../shared/gmacs/cases")
     return folder

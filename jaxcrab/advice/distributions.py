@@ -9,10 +9,10 @@ from jaxcrab.advice.point import group_fleets
 from jaxcrab.advice.pstar import TrueOfl
 from jaxcrab.compute.devices import meanwhile
 from jaxcrab.compute.runner import Runner
+from jaxcrab.diagnostics.predictive import check_predictions, compile_checks
 from jaxcrab.inference.derived import derive_one
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.posterior import sample_posterior
-from jaxcrab.inference.predictive import check_predictions, compile_checks
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 

@@ -7,9 +7,9 @@ import pandas as pd
 
 from jaxcrab.advice.gmacs_comparison import COMPARED
 from jaxcrab.advice.point import by_year, evaluate_stage, group_fleets
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.intervals import bounded_interval, lognormal_interval
-from jaxcrab.inference.uncertainty import derived_standard_errors
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.intervals import bounded_interval, lognormal_interval
+from jaxcrab.inference.fitting.uncertainty import derived_standard_errors
 from jaxcrab.results import Stage
 
 

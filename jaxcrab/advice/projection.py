@@ -16,8 +16,8 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.core.control_rules import MSST_SHARE
 from jaxcrab.core.stock_recruitment import CURVES
 from jaxcrab.errors import InputError
-from jaxcrab.formats.journal import Arrays
-from jaxcrab.inference.estimate import Estimate
+from jaxcrab.formats.runs.journal import Arrays
+from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.models.advice_settings import FUnit, Projection
 from jaxcrab.models.interface import Model
 from jaxcrab.models.long_table import long_table

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from jaxcrab import options
 from jaxcrab.api.models import PathName, load
 from jaxcrab.errors import AssessmentWarning
-from jaxcrab.formats.parameter_file import ParameterFile, read_parameters
-from jaxcrab.formats.run_folder import add_rendered, check_destination, write_run
+from jaxcrab.formats.runs.parameter_file import ParameterFile, read_parameters
+from jaxcrab.formats.runs.run_folder import add_rendered, check_destination, write_run
 from jaxcrab.progress import show_progress
 from jaxcrab.results import Result
 
@@ -49,8 +49,8 @@ def launch(
 ) -> Result:
     place = options.PlaceOptions.checked(device=device, scheduler=scheduler)
     loaded, given = prepare(model, par, out)
-    from jaxcrab.running.saved import journal_for
-    from jaxcrab.running.stages import run_stages
+    from jaxcrab.api.stages.saved import journal_for
+    from jaxcrab.api.stages.sequence import run_stages
 
     journal = journal_for(command, loaded, None if out is None else Path(out))
     result = run_stages(command, loaded, given, stages, place, journal, progress)

@@ -7,13 +7,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from jaxcrab.diagnostics.input_checks import check_inputs
+from jaxcrab.checks.input_checks import check_inputs
 from jaxcrab.errors import InputError, expected_name
 from jaxcrab.formats.bundled import GMACS_FILE
-from jaxcrab.formats.copying import copy_bundled
-from jaxcrab.formats.model_file import ModelFiles, read_model
-from jaxcrab.formats.overlay import with_priors, with_strategy
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.formats.model_files.copying import copy_bundled
+from jaxcrab.formats.model_files.model_file import ModelFiles, read_model
+from jaxcrab.formats.model_files.overlay import with_priors, with_strategy
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 if TYPE_CHECKING:
     from jaxcrab.models.interface import Model
@@ -59,7 +59,7 @@ def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = No
         raise InputError(
             "expected a GMACS folder; this is already a model.toml", file=read.files[0].path
         )
-    from jaxcrab.formats.conversion import write_seasonal
+    from jaxcrab.formats.model_files.conversion import write_seasonal
 
     specification = cast(SeasonalSpecification, read.specification)
     return write_seasonal(specification, _build(read).description.par_layout, Path(folder))
@@ -74,11 +74,11 @@ def _build(read: ModelFiles) -> Model:
     inputs = tuple((str(file.path.resolve()), file.sha256) for file in read.files)
     model: Model
     if isinstance(read.specification, SeasonalSpecification):
-        from jaxcrab.models.seasonal.build import build_model as build_seasonal
+        from jaxcrab.models.seasonal.assembly.model import build_model as build_seasonal
 
         model = build_seasonal(read.specification, inputs)
     else:
-        from jaxcrab.models.norton.build import build_model
+        from jaxcrab.models.norton.assembly import build_model
 
         model = build_model(read.specification, inputs)
     _check_priors(read, model)

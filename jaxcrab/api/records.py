@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcrab.api.launch import save, warned
 from jaxcrab.api.models import PathName
-from jaxcrab.formats.run_folder import check_destination, read_run
-from jaxcrab.formats.sheets import frame_source, read_source
-from jaxcrab.formats.tables import Reading
+from jaxcrab.formats.runs.run_folder import check_destination, read_run
+from jaxcrab.formats.tables.reader import Reading
+from jaxcrab.formats.tables.sheets import frame_source, read_source
 from jaxcrab.prepare import options
 from jaxcrab.prepare.cpue_settings import read_cpue_settings
 from jaxcrab.prepare.records import MAX_RECORD_BYTES, Records

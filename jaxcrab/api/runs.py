@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING
 from jaxcrab.api.launch import save, warned
 from jaxcrab.api.models import PathName
 from jaxcrab.errors import InputError
-from jaxcrab.formats.run_folder import MANIFEST, REPORT, add_rendered, check_destination, read_run
+from jaxcrab.formats.runs.run_folder import (
+    MANIFEST,
+    REPORT,
+    add_rendered,
+    check_destination,
+    read_run,
+)
 from jaxcrab.results import Result
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jaxcrab.errors import Place
-from jaxcrab.formats.tables import Row
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.formats.tables.reader import Row
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 _CODES = ("fleet", "sex", "type", "shell", "maturity")
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from statistics import median
 from typing import Any
 
-from jaxcrab.diagnostics.blocks import Block, Observation, norton_blocks, seasonal_blocks
+from jaxcrab.checks.blocks import Block, Observation, norton_blocks, seasonal_blocks
 from jaxcrab.errors import Place
-from jaxcrab.formats.model_file import ModelFiles
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.formats.model_files.model_file import ModelFiles
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 Finding = tuple[Place, str]
 

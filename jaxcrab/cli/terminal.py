@@ -8,7 +8,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from jaxcrab.formats.run_folder import REPORT
+from jaxcrab.formats.runs.run_folder import REPORT
 from jaxcrab.reporting.text import TextTable
 from jaxcrab.reporting.wording import describe, title_of
 from jaxcrab.results import Result

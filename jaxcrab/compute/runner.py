@@ -13,7 +13,7 @@ from jaxcrab.compute.batching import chunks
 from jaxcrab.compute.cluster import on_cluster
 from jaxcrab.compute.devices import Finished, side_by_side
 from jaxcrab.errors import InputError
-from jaxcrab.formats.journal import Arrays, Journal
+from jaxcrab.formats.runs.journal import Arrays, Journal
 from jaxcrab.progress import Advance, show_progress
 
 

@@ -1,1 +1,1 @@
-"""Sweeps that refit any model many times."""
+"""Judging a finished fit or posterior: residuals, predictive checks and comparisons."""

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from jaxcrab.errors import InputError, key_name
 from jaxcrab.formats.bundled import data_folder
+from jaxcrab.formats.model_files.toml_document import read_document
 from jaxcrab.formats.text import TextFile
-from jaxcrab.formats.toml_document import read_document
 from jaxcrab.formats.validation import validated
 from jaxcrab.models.settings import SettingError, Settings, Year, require_increasing
 

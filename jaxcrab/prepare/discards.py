@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.tables import Row
+from jaxcrab.formats.tables.reader import Row
 from jaxcrab.prepare.options import DiscardOptions
 from jaxcrab.prepare.records import Records, distinct_years
 from jaxcrab.results import Stage

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.errors import InputError, expected_one_of
-from jaxcrab.formats.cells import fold, parse_number
-from jaxcrab.formats.tables import Row
+from jaxcrab.formats.tables.cells import fold, parse_number
+from jaxcrab.formats.tables.reader import Row
 from jaxcrab.prepare.model_averaging import FEWEST_OBSERVATIONS, MAX_PREDICTORS, average_models
 from jaxcrab.prepare.options import IndicatorOptions
 from jaxcrab.prepare.records import Records, distinct_years

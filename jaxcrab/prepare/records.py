@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from jaxcrab.formats.cells import is_ambiguous, parse_number
-from jaxcrab.formats.dates import read_dates
-from jaxcrab.formats.tables import Reading, Row, Table, read_table
+from jaxcrab.formats.tables.cells import is_ambiguous, parse_number
+from jaxcrab.formats.tables.dates import read_dates
+from jaxcrab.formats.tables.reader import Reading, Row, Table, read_table
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcrab.formats.composition_layouts import class_of_size
+from jaxcrab.formats.tables.composition_layouts import class_of_size
 from jaxcrab.prepare.options import SurveyOptions
 from jaxcrab.prepare.records import Records
 from jaxcrab.prepare.survey_comparison import paired_test

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcrab.formats.cells import fold
-from jaxcrab.formats.tables import Row, Table
+from jaxcrab.formats.tables.cells import fold
+from jaxcrab.formats.tables.reader import Row, Table
 from jaxcrab.prepare.options import SurveyOptions
 from jaxcrab.prepare.records import Records, amount, code, year
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jinja2
 
-from jaxcrab.formats.run_folder import FIGURES, REPORT
+from jaxcrab.formats.runs.run_folder import FIGURES, REPORT
 from jaxcrab.reporting.catalogue import Entry, entries
 from jaxcrab.reporting.fit_tables import fit_sections
 from jaxcrab.reporting.text import Section, TextTable

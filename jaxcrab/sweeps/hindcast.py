@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.inference.derived import detail
-from jaxcrab.inference.optimise import Optimum
+from jaxcrab.inference.fitting.optimise import Optimum
 from jaxcrab.models.interface import Model
 from jaxcrab.models.observation_table import INDEX
 from jaxcrab.results import Stage

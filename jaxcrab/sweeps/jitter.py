@@ -8,9 +8,9 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.core.parameters import Parameters
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import derive
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import refit, tabulate_outcomes
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import refit, tabulate_outcomes
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
 

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.compute.runner import Runner
-from jaxcrab.diagnostics.hindcast import fitted_indices, predicted_indices, without
-from jaxcrab.diagnostics.retrospective import peels_of
 from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.inference.derived import derive_one
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import Refit, outcome_of, refit
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import Refit, outcome_of, refit
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.models.interface import Model
 from jaxcrab.options import MissingSurveyOptions
 from jaxcrab.results import Stage
+from jaxcrab.sweeps.hindcast import fitted_indices, predicted_indices, without
+from jaxcrab.sweeps.retrospective import peels_of
 
 QUANTITIES = ("current_mmb", "ofl", "b_over_bmsy")
 

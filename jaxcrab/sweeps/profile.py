@@ -13,10 +13,10 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.errors import InputError, expected_name
 from jaxcrab.inference.derived import derive_one, detail
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import outcome_of, refit
-from jaxcrab.inference.intervals import Z_95, lognormal_interval
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import outcome_of, refit
+from jaxcrab.inference.fitting.intervals import Z_95, lognormal_interval
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.models.interface import Model
 from jaxcrab.options import ProfileOptions
 from jaxcrab.results import Stage

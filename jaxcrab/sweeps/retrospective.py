@@ -9,14 +9,14 @@ import pandas as pd
 
 from jaxcrab.advice.point import by_year, tier_level
 from jaxcrab.compute.runner import Runner
-from jaxcrab.diagnostics.hindcast import hindcast_models, score_hindcasts
 from jaxcrab.inference.derived import derive_one
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import outcome_of, refit
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import outcome_of, refit
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.models.interface import Model
 from jaxcrab.options import RetroOptions
 from jaxcrab.results import Stage
+from jaxcrab.sweeps.hindcast import hindcast_models, score_hindcasts
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")
 

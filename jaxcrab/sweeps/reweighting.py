@@ -9,9 +9,9 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.diagnostics.residuals import by_sample
 from jaxcrab.errors import InputError
 from jaxcrab.inference.derived import derive_one, detail
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import outcome_of, refit
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import outcome_of, refit
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.models.interface import Model
 from jaxcrab.options import ReweightOptions
 from jaxcrab.results import Stage

@@ -11,10 +11,10 @@ from jaxcrab.compute.programs import Program
 from jaxcrab.compute.runner import Runner
 from jaxcrab.core.parameters import Values
 from jaxcrab.inference.derived import derive_one
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import refit, tabulate_outcomes
-from jaxcrab.inference.intervals import bounded_interval, lognormal_interval
-from jaxcrab.inference.optimise import Run
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import refit, tabulate_outcomes
+from jaxcrab.inference.fitting.intervals import bounded_interval, lognormal_interval
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.models.interface import Model
 from jaxcrab.options import SelfTestOptions
 from jaxcrab.results import Stage

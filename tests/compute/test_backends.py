@@ -20,8 +20,8 @@ from numpy.testing import assert_allclose
 import jaxcrab
 from jaxcrab.compute import cluster as cluster_module
 from jaxcrab.compute.runner import Runner
-from jaxcrab.formats.journal import Journal
-from jaxcrab.inference import fits
+from jaxcrab.formats.runs.journal import Journal
+from jaxcrab.inference.fitting import fits
 
 RUNS = 48
 SHORT = {"chains": 2, "warmup": 40, "draws": 20, "progress": False}
@@ -45,7 +45,7 @@ def assert_same_runs(first, second):
 
 def test_a_sweep_is_shared_among_several_devices(local, tmp_path):
     script = (
-        "import sys, jaxcrab; from jaxcrab.inference.optimise import STEP;"
+        "import sys, jaxcrab; from jaxcrab.inference.fitting.optimise import STEP;"
         "jaxcrab.jitter('nsrkc-21.0', runs=24, out=sys.argv[1]);"
         "print(sorted(device.id for _, device, _ in STEP._compiled))"
     )

@@ -10,14 +10,14 @@ from conftest import edit
 import jaxcrab
 from jaxcrab.compute.batching import stack_models
 from jaxcrab.compute.programs import Program
-from jaxcrab.diagnostics.self_test import SIMULATE
-from jaxcrab.inference import nuts
-from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import DERIVE
-from jaxcrab.inference.jump_tuning import Plateaus, first_jumps
-from jaxcrab.inference.newton import Box, NewtonState
-from jaxcrab.inference.optimise import STEP
+from jaxcrab.inference.fitting.newton import Box, NewtonState
+from jaxcrab.inference.fitting.optimise import STEP
+from jaxcrab.inference.sampling import nuts
+from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.jump_tuning import Plateaus, first_jumps
+from jaxcrab.sweeps.self_test import SIMULATE
 
 
 @pytest.fixture

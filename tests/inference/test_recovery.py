@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import jaxcrab
 from jaxcrab.inference.derivatives import hessian
 from jaxcrab.inference.derived import derive_one
-from jaxcrab.inference.optimise import Run, minimise
+from jaxcrab.inference.fitting.optimise import Run, minimise
 
 simulate = jax.jit(lambda model, values, seed: model.simulate(values, jax.random.key(seed)))
 

@@ -12,7 +12,7 @@ from scipy import stats
 from trend_model import COVARIANCE, ESTIMATE, Trend, make
 
 import jaxcrab
-from jaxcrab.inference import chains
+from jaxcrab.inference.sampling import chains
 from jaxcrab.models.ridge import Ridged
 
 

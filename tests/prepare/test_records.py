@@ -3,23 +3,19 @@
 import subprocess
 import sys
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import simulated_records as simulated
-from conftest import run_cli, strict_json
+from conftest import PUBLISHED, RECORDS, run_cli, strict_json
 from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxcrab
 from jaxcrab import AssessmentWarning, InputError
-from jaxcrab.formats.model_file import read_model
+from jaxcrab.formats.model_files.model_file import read_model
 from jaxcrab.prepare.linear_model import Factors
-
-RECORDS = Path(__file__).parents[1] / "data" / "records"
-PUBLISHED = Path(__file__).parent / "published"
 
 
 def example(name):

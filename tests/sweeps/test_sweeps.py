@@ -7,10 +7,10 @@ from conftest import run_cli, strict_json
 from numpy.testing import assert_allclose
 
 import jaxcrab
-from jaxcrab.diagnostics.jitter import number_optima
 from jaxcrab.diagnostics.residuals import by_sample
-from jaxcrab.diagnostics.reweighting import francis, mcallister_ianelli
-from jaxcrab.formats import norton_tables
+from jaxcrab.formats.model_files import norton_tables
+from jaxcrab.sweeps.jitter import number_optima
+from jaxcrab.sweeps.reweighting import francis, mcallister_ianelli
 
 
 def rewrite(path, change):

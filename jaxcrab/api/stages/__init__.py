@@ -1,1 +1,1 @@
-"""From a model and a command's options to a result."""
+"""The stages that the commands share, from a model and its options to a result."""

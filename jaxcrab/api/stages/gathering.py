@@ -2,13 +2,13 @@
 
 from typing import Any
 
+from jaxcrab.api.stages.saved import density_digest
 from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.formats.gmacs.par_file import format_par
-from jaxcrab.formats.parameter_file import ParameterFile
-from jaxcrab.inference.estimate import Estimate
+from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.models.interface import Model
 from jaxcrab.results import Result, Stage, new_record, plain
-from jaxcrab.running.saved import density_digest
 
 _RECORDED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "arviz", "numpy", "scipy")
 

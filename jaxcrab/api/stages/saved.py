@@ -11,9 +11,9 @@ import numpy as np
 from jaxcrab.compute.programs import environment, is_our_code
 from jaxcrab.compute.runtime import cache_folder
 from jaxcrab.errors import InputError
-from jaxcrab.formats.journal import UNFINISHED, Journal
-from jaxcrab.formats.parameter_file import ParameterFile
-from jaxcrab.formats.run_folder import POSTERIOR, read_run
+from jaxcrab.formats.runs.journal import UNFINISHED, Journal
+from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.formats.runs.run_folder import POSTERIOR, read_run
 from jaxcrab.models.interface import Model
 
 

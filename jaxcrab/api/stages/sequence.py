@@ -9,26 +9,26 @@ import numpy as np
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.point import evaluate_stage
+from jaxcrab.api.stages.gathering import as_gmacs_par, gather
+from jaxcrab.api.stages.saved import announce, saved_draws, saved_start
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
 from jaxcrab.compute.runner import Runner
-from jaxcrab.diagnostics.jitter import jitter_stage
-from jaxcrab.diagnostics.missing_survey import missing_survey_stage, survey_fleets
-from jaxcrab.diagnostics.profile import check_profile, profile_stage
-from jaxcrab.diagnostics.retrospective import peels_of, retrospective_stage
-from jaxcrab.diagnostics.reweighting import reweight_stage, weighted_sets
-from jaxcrab.diagnostics.self_test import self_test_stage
-from jaxcrab.formats.journal import Journal
-from jaxcrab.formats.parameter_file import ParameterFile
+from jaxcrab.formats.runs.journal import Journal
+from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.derived import compile_reporting
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.fits import fit_model
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.models.interface import Model
 from jaxcrab.models.outlook import Projectable
 from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions
 from jaxcrab.results import Result, Stage
-from jaxcrab.running.gathering import as_gmacs_par, gather
-from jaxcrab.running.saved import announce, saved_draws, saved_start
+from jaxcrab.sweeps.jitter import jitter_stage
+from jaxcrab.sweeps.missing_survey import missing_survey_stage, survey_fleets
+from jaxcrab.sweeps.profile import check_profile, profile_stage
+from jaxcrab.sweeps.retrospective import peels_of, retrospective_stage
+from jaxcrab.sweeps.reweighting import reweight_stage, weighted_sets
+from jaxcrab.sweeps.self_test import self_test_stage
 
 
 class _Step(NamedTuple):

@@ -9,8 +9,8 @@ from jaxcrab.formats.gmacs.control_stock import read_stock
 from jaxcrab.formats.gmacs.data_file import numbered
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record
-from jaxcrab.models.seasonal.settings import MAX_SERIES
-from jaxcrab.models.seasonal.specification import ALL, CompositionRow, IndexRow
+from jaxcrab.models.seasonal.settings.model import MAX_SERIES
+from jaxcrab.models.seasonal.settings.specification import ALL, CompositionRow, IndexRow
 
 _CHANGES = tuple(column for column in CHANGES if column != "block form")
 _CATCHABILITY = Style("survey_q", SHORT_ROW, "natural", WALKS)

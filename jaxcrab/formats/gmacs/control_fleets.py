@@ -7,8 +7,8 @@ from jaxcrab.formats.gmacs.control_rows import BLOCK_ROW, Rows, Style
 from jaxcrab.formats.gmacs.data_file import numbered
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record
-from jaxcrab.models.seasonal.process_settings import CURVE_PARAMETERS
-from jaxcrab.models.seasonal.specification import fished_seasons
+from jaxcrab.models.seasonal.settings.processes import CURVE_PARAMETERS
+from jaxcrab.models.seasonal.settings.specification import fished_seasons
 
 _FORMS = {
     0: "by_class",

@@ -9,8 +9,8 @@ from jaxcrab.formats.gmacs.par_order import ParOrder
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.formats.gmacs.versions import ControlLayout
-from jaxcrab.models.seasonal.settings import MAX_SERIES, MAX_YEARS
-from jaxcrab.models.seasonal.time_settings import years_of
+from jaxcrab.models.seasonal.settings.model import MAX_SERIES, MAX_YEARS
+from jaxcrab.models.seasonal.settings.schedules import years_of
 from jaxcrab.models.settings import LAST_POSSIBLE_YEAR
 
 SHORT_ROW = ("start", "lower", "upper", "prior", "p1", "p2", "phase")

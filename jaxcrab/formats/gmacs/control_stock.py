@@ -18,9 +18,9 @@ from jaxcrab.formats.gmacs.control_rows import (
 from jaxcrab.formats.gmacs.data_file import numbered
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record
-from jaxcrab.models.seasonal.process_settings import INCREMENT_PARAMETERS
-from jaxcrab.models.seasonal.settings import MAX_EQUILIBRIUM_YEARS
-from jaxcrab.models.seasonal.time_settings import number_periods
+from jaxcrab.models.seasonal.settings.model import MAX_EQUILIBRIUM_YEARS
+from jaxcrab.models.seasonal.settings.processes import INCREMENT_PARAMETERS
+from jaxcrab.models.seasonal.settings.schedules import number_periods
 
 _CONTROLS = (
     "first year of recruitment deviations",

@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.formats.gmacs.versions import VERSIONS, DataLayout
-from jaxcrab.models.seasonal import settings as limits
-from jaxcrab.models.seasonal.settings import MATURITY_STATES, SEXES, SHELLS
-from jaxcrab.models.seasonal.specification import (
+from jaxcrab.models.seasonal.settings import model as limits
+from jaxcrab.models.seasonal.settings.model import MATURITY_STATES, SEXES, SHELLS
+from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     CATCH_TYPES,
     UNITS,

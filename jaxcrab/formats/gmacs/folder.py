@@ -23,9 +23,9 @@ from jaxcrab.formats.gmacs.versions import (
 )
 from jaxcrab.formats.text import TextFile, find_file, read_text
 from jaxcrab.formats.validation import validated
-from jaxcrab.models.seasonal.consistency import check_specification
-from jaxcrab.models.seasonal.settings import Fault, SeasonalSettings
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.models.seasonal.settings.consistency import check_specification
+from jaxcrab.models.seasonal.settings.model import Fault, SeasonalSettings
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 from jaxcrab.units import NUMBER_UNITS, crab_per_number
 
 _WEIGHT_UNITS = {

@@ -7,7 +7,7 @@ from jaxcrab.formats.gmacs.data_file import Dimensions
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.models.advice_settings import MAX_LEVELS, MAX_PROJECTED_YEARS
-from jaxcrab.models.seasonal.settings import MAX_SERIES
+from jaxcrab.models.seasonal.settings.model import MAX_SERIES
 
 
 class ProjectionFile(NamedTuple):

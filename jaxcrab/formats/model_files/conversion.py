@@ -7,18 +7,18 @@ import pandas as pd
 
 from jaxcrab.formats.atomic import write_new_files
 from jaxcrab.formats.bundled import MODEL_FILE
-from jaxcrab.formats.composition_layouts import class_columns
-from jaxcrab.formats.csv_output import table_to_csv
-from jaxcrab.formats.seasonal_tables import (
+from jaxcrab.formats.model_files.seasonal_tables import (
     KNOT,
     PAR_ORDER_COLUMNS,
     ROW_TYPES,
     UNUSED,
 )
-from jaxcrab.formats.toml_document import MODEL_FORMAT_VERSION
-from jaxcrab.formats.toml_output import to_toml
+from jaxcrab.formats.model_files.toml_document import MODEL_FORMAT_VERSION
+from jaxcrab.formats.model_files.toml_output import to_toml
+from jaxcrab.formats.tables.composition_layouts import class_columns
+from jaxcrab.formats.tables.csv_output import table_to_csv
 from jaxcrab.models.description import ParLayout
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
 def write_seasonal(

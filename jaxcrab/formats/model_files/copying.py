@@ -5,7 +5,7 @@ from pathlib import Path
 from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.formats.atomic import write_new_files
 from jaxcrab.formats.bundled import MODEL_FILE, bundled_models, data_folder
-from jaxcrab.formats.toml_document import read_document
+from jaxcrab.formats.model_files.toml_document import read_document
 
 
 def copy_bundled(name: str, folder: Path) -> Path:

@@ -7,14 +7,14 @@ from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.formats.bundled import GMACS_FILE, find_model
 from jaxcrab.formats.gmacs.folder import read_folder
 from jaxcrab.formats.gmacs.versions import parse_version
-from jaxcrab.formats.model_tables import ModelTables
-from jaxcrab.formats.norton_model import read_norton
-from jaxcrab.formats.seasonal_tables import read_seasonal
-from jaxcrab.formats.tables import Row
+from jaxcrab.formats.model_files.model_tables import ModelTables
+from jaxcrab.formats.model_files.norton_model import read_norton
+from jaxcrab.formats.model_files.seasonal_tables import read_seasonal
+from jaxcrab.formats.model_files.toml_document import Document, read_document
+from jaxcrab.formats.tables.reader import Row
 from jaxcrab.formats.text import TextFile
-from jaxcrab.formats.toml_document import Document, read_document
-from jaxcrab.models.norton.specification import NortonSpecification
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.models.norton.settings.specification import NortonSpecification
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from jaxcrab.errors import expected_one_of
-from jaxcrab.formats.cells import Exact
-from jaxcrab.formats.sheets import read_source
-from jaxcrab.formats.tables import Reading, Row, Table, read_table
+from jaxcrab.formats.model_files.toml_document import Document
+from jaxcrab.formats.tables.cells import Exact
+from jaxcrab.formats.tables.reader import Reading, Row, Table, read_table
+from jaxcrab.formats.tables.sheets import read_source
 from jaxcrab.formats.text import find_file
-from jaxcrab.formats.toml_document import Document
 from jaxcrab.models.settings import TableFile
 
 

@@ -4,13 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from jaxcrab.formats import norton_tables
-from jaxcrab.formats.composition_layouts import NORTON_OPTIONAL, as_long
-from jaxcrab.formats.model_tables import ModelTables
-from jaxcrab.formats.tables import Row
-from jaxcrab.formats.toml_document import Document
-from jaxcrab.models.norton.settings import CompositionUse, NortonSettings
-from jaxcrab.models.norton.specification import CatchRow, CompositionSample, NortonSpecification
+from jaxcrab.formats.model_files import norton_tables
+from jaxcrab.formats.model_files.model_tables import ModelTables
+from jaxcrab.formats.model_files.toml_document import Document
+from jaxcrab.formats.tables.composition_layouts import NORTON_OPTIONAL, as_long
+from jaxcrab.formats.tables.reader import Row
+from jaxcrab.models.norton.settings.model import CompositionUse, NortonSettings
+from jaxcrab.models.norton.settings.specification import (
+    CatchRow,
+    CompositionSample,
+    NortonSpecification,
+)
 
 RowT = TypeVar("RowT")
 

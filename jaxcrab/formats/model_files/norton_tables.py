@@ -5,10 +5,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxcrab.formats.composition_layouts import class_of_size
-from jaxcrab.formats.tables import Row
-from jaxcrab.models.norton.settings import NortonSettings
-from jaxcrab.models.norton.specification import (
+from jaxcrab.formats.tables.composition_layouts import class_of_size
+from jaxcrab.formats.tables.reader import Row
+from jaxcrab.models.norton.settings.model import NortonSettings
+from jaxcrab.models.norton.settings.specification import (
     SHELLS,
     CatchRow,
     CompositionSample,

@@ -8,8 +8,8 @@ from pydantic import ConfigDict
 
 from jaxcrab.errors import InputError, expected_one_of
 from jaxcrab.formats.bundled import data_folder, find_model
-from jaxcrab.formats.model_file import ModelFiles
-from jaxcrab.formats.toml_document import Document, read_document
+from jaxcrab.formats.model_files.model_file import ModelFiles
+from jaxcrab.formats.model_files.toml_document import Document, read_document
 from jaxcrab.models.advice_settings import HarvestStrategy
 from jaxcrab.models.settings import Prior, Settings
 

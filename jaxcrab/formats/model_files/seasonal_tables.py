@@ -5,16 +5,21 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from jaxcrab.formats.cells import unguard_text
-from jaxcrab.formats.composition_layouts import SEASONAL_OPTIONAL, as_wide, class_columns
-from jaxcrab.formats.model_tables import ModelTables
-from jaxcrab.formats.tables import Row
-from jaxcrab.formats.toml_document import Document
+from jaxcrab.formats.model_files.model_tables import ModelTables
+from jaxcrab.formats.model_files.toml_document import Document
+from jaxcrab.formats.tables.cells import unguard_text
+from jaxcrab.formats.tables.composition_layouts import SEASONAL_OPTIONAL, as_wide, class_columns
+from jaxcrab.formats.tables.reader import Row
 from jaxcrab.models.description import ParLayout
-from jaxcrab.models.seasonal import specification as rows
-from jaxcrab.models.seasonal.consistency import check_specification
-from jaxcrab.models.seasonal.settings import MATURITY_STATES, SEXES, SHELLS, SeasonalSettings
-from jaxcrab.models.seasonal.specification import ALL, CATCH_TYPES, UNITS, SeasonalSpecification
+from jaxcrab.models.seasonal.settings import specification as rows
+from jaxcrab.models.seasonal.settings.consistency import check_specification
+from jaxcrab.models.seasonal.settings.model import MATURITY_STATES, SEXES, SHELLS, SeasonalSettings
+from jaxcrab.models.seasonal.settings.specification import (
+    ALL,
+    CATCH_TYPES,
+    UNITS,
+    SeasonalSpecification,
+)
 from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 
 ROW_TYPES: dict[str, Any] = {

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.cells import unguard_text
+from jaxcrab.formats.tables.cells import unguard_text
 from jaxcrab.formats.gmacs.par_file import NOT_CONVERGED, is_par_file, values_by_name
-from jaxcrab.formats.run_folder import TABLES
-from jaxcrab.formats.sheets import read_source
-from jaxcrab.formats.tables import read_table
+from jaxcrab.formats.runs.run_folder import TABLES
+from jaxcrab.formats.tables.sheets import read_source
+from jaxcrab.formats.tables.reader import read_table
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.description import ParLayout
 

@@ -64,7 +64,7 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
 
 def write_run(result: Result, folder: Path) -> Result:
     """Write a result, replacing any earlier run in the folder."""
-    from jaxcrab.formats.csv_output import table_to_csv, text_columns
+    from jaxcrab.formats.tables.csv_output import table_to_csv, text_columns
 
     files = {SUMMARY: to_json(result.summary).encode()}
     files |= {f"{TABLES}/{name}.csv": table_to_csv(table) for name, table in result.tables.items()}
@@ -120,7 +120,7 @@ def _replace_files(
 
 def read_run(folder: Path) -> Result:
     """The result in a run folder, provided that it is whole and unchanged."""
-    from jaxcrab.formats.csv_output import table_from_csv
+    from jaxcrab.formats.tables.csv_output import table_from_csv
 
     if not (folder / MANIFEST).is_file():
         raise InputError(f"expected a run folder, which holds a {MANIFEST}", file=folder)

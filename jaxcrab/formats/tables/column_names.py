@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 
 from jaxcrab.errors import Place
-from jaxcrab.formats.cells import fold
+from jaxcrab.formats.tables.cells import fold
 
 # Case, spacing and punctuation never matter, so each is spelt once.
 OTHER_NAMES = {

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxcrab.formats.cells import Exact, fold
-from jaxcrab.formats.tables import Row, Table
+from jaxcrab.formats.tables.cells import Exact, fold
+from jaxcrab.formats.tables.reader import Row, Table
 
 # The columns that only one of the layouts has.
 NORTON_OPTIONAL, SEASONAL_OPTIONAL = ("shell", "size", "count"), ("class", "size", "count")

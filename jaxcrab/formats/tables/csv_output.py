@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcrab.formats.cells import guard_text, unguard_text
+from jaxcrab.formats.tables.cells import guard_text, unguard_text
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:

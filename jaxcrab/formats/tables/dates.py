@@ -3,8 +3,8 @@
 import re
 from datetime import date, timedelta
 
-from jaxcrab.formats.cells import is_missing
-from jaxcrab.formats.tables import Row, Table
+from jaxcrab.formats.tables.cells import is_missing
+from jaxcrab.formats.tables.reader import Row, Table
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d{2}.*$")

@@ -9,9 +9,15 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from jaxcrab.errors import InputError, Place, expected_one_of
-from jaxcrab.formats.cells import fold, is_ambiguous, is_missing, parse_number, shown_decimal_mark
-from jaxcrab.formats.column_names import candidates, locate, plain
-from jaxcrab.formats.sheets import Record, Sheet, Workbook, sheets_of
+from jaxcrab.formats.tables.cells import (
+    fold,
+    is_ambiguous,
+    is_missing,
+    parse_number,
+    shown_decimal_mark,
+)
+from jaxcrab.formats.tables.column_names import candidates, locate, plain
+from jaxcrab.formats.tables.sheets import Record, Sheet, Workbook, sheets_of
 from jaxcrab.formats.text import TextFile
 
 ValueT = TypeVar("ValueT")

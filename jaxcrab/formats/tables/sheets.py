@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.cells import Exact
+from jaxcrab.formats.tables.cells import Exact
 from jaxcrab.formats.text import MAX_FILE_BYTES, TextFile, decode, read_bytes
 
 Record = tuple[int, tuple[str, ...]]  # a line, and its cells

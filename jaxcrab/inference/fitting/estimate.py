@@ -7,8 +7,12 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
-from jaxcrab.inference.optimise import GRADIENT_TOLERANCE, Optimum, positive_curvature
-from jaxcrab.inference.uncertainty import Curvature, analyse_hessian, derived_standard_errors
+from jaxcrab.inference.fitting.optimise import GRADIENT_TOLERANCE, Optimum, positive_curvature
+from jaxcrab.inference.fitting.uncertainty import (
+    Curvature,
+    analyse_hessian,
+    derived_standard_errors,
+)
 from jaxcrab.models.interface import Model
 
 

@@ -12,10 +12,10 @@ import pandas as pd
 from jaxcrab.compute.batching import lanes_for
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
-from jaxcrab.formats.journal import Arrays
+from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import detail
-from jaxcrab.inference.estimate import Estimate, examine
-from jaxcrab.inference.optimise import Optimum, Run, minimise
+from jaxcrab.inference.fitting.estimate import Estimate, examine
+from jaxcrab.inference.fitting.optimise import Optimum, Run, minimise
 from jaxcrab.models.interface import Model
 
 _ERROR_OF = "error_of_"

@@ -19,7 +19,7 @@ from jaxtyping import Bool, Float, Int
 from jaxcrab.compute.batching import fill_lanes, lanes_for
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
-from jaxcrab.inference.newton import (
+from jaxcrab.inference.fitting.newton import (
     Box,
     NewtonState,
     apply_within,

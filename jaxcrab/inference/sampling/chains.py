@@ -6,11 +6,11 @@ import jax
 import numpy as np
 
 from jaxcrab.compute.runner import Runner
-from jaxcrab.formats.journal import Arrays
-from jaxcrab.inference.coordinates import Coordinates
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.jump_tuning import find_plateaus, first_jumps, fitted_jumps
-from jaxcrab.inference.nuts import Chain, Kernel, Leg, run_legs
+from jaxcrab.formats.runs.journal import Arrays
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.jump_tuning import find_plateaus, first_jumps, fitted_jumps
+from jaxcrab.inference.sampling.nuts import Chain, Kernel, Leg, run_legs
 from jaxcrab.options import SampleOptions
 
 LEG = 250  # transitions between saves

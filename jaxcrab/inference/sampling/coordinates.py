@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Values
-from jaxcrab.inference.shear import Shear
+from jaxcrab.inference.sampling.shear import Shear
 from jaxcrab.models.interface import Model
 
 _FAR = 1e30  # stands for a missing bound

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from jaxcrab.inference.coordinates import Coordinates
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
-from jaxcrab.inference.jumps import MOST_JUMPS, Jumps, knot_weights
+from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.jumps import MOST_JUMPS, Jumps, knot_weights
 from jaxcrab.models.interface import Model
 
 _MOST_PLATEAUS, _MOST_SLOW = 10, 3  # parameters

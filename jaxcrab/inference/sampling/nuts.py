@@ -11,9 +11,9 @@ from jaxtyping import Array, Float
 
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.arrays import Leaf, rough_product
-from jaxcrab.formats.journal import Arrays
-from jaxcrab.inference.coordinates import Coordinates
-from jaxcrab.inference.jumps import Jumps
+from jaxcrab.formats.runs.journal import Arrays
+from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.jumps import Jumps
 from jaxcrab.models.interface import Model
 
 MAX_TREE_DEPTH = 10

@@ -8,11 +8,11 @@ from jaxtyping import Float
 
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
-from jaxcrab.formats.journal import Arrays
-from jaxcrab.inference.chains import LEG, Chains, join_records
+from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import derive
-from jaxcrab.inference.estimate import Estimate
-from jaxcrab.inference.verdict import (
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.chains import LEG, Chains, join_records
+from jaxcrab.inference.sampling.verdict import (
     MAX_DIVERGENT_SHARE,
     MAX_RHAT,
     MIN_ESS_BULK,

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from jaxcrab.inference.estimate import Estimate
+from jaxcrab.inference.fitting.estimate import Estimate
 
 MAX_RHAT, MIN_ESS_BULK, MAX_DIVERGENT_SHARE = 1.01, 400, 0.0025
 

@@ -10,12 +10,10 @@ from jaxtyping import Float
 from jaxcrab.core.parameters import Block, Parameters
 from jaxcrab.models.description import Description
 from jaxcrab.models.layout import Layout
-from jaxcrab.models.norton import settings as stated
-from jaxcrab.models.norton.curves import AnchoredCurve, ClassCurve, Curve, LogisticCurve
-from jaxcrab.models.norton.dynamics import Catch
-from jaxcrab.models.norton.model import NortonModel
-from jaxcrab.models.norton.observations import Compositions, Cpue, Surveys, Tags
-from jaxcrab.models.norton.processes import (
+from jaxcrab.models.norton.equations.curves import AnchoredCurve, ClassCurve, Curve, LogisticCurve
+from jaxcrab.models.norton.equations.dynamics import Catch
+from jaxcrab.models.norton.equations.observations import Compositions, Cpue, Surveys, Tags
+from jaxcrab.models.norton.equations.processes import (
     Fishery,
     Growth,
     InitialNumbers,
@@ -23,9 +21,11 @@ from jaxcrab.models.norton.processes import (
     Recruitment,
     Sizes,
 )
-from jaxcrab.models.norton.settings import POT_DATA_SETS
-from jaxcrab.models.norton.specification import SHELLS, NortonSpecification
-from jaxcrab.models.norton.tier_four import TierFour
+from jaxcrab.models.norton.model import NortonModel
+from jaxcrab.models.norton.reference.tier_four import TierFour
+from jaxcrab.models.norton.settings import model as stated
+from jaxcrab.models.norton.settings.model import POT_DATA_SETS
+from jaxcrab.models.norton.settings.specification import SHELLS, NortonSpecification
 from jaxcrab.models.settings import ParameterSetting
 
 

@@ -18,11 +18,10 @@ from jaxcrab.errors import InputError
 from jaxcrab.models.description import Description
 from jaxcrab.models.interface import Model
 from jaxcrab.models.norton import tables
-from jaxcrab.models.norton.curves import ClassCurve, Curve
-from jaxcrab.models.norton.dynamics import Catch, Population, Rates, YearInputs, project
-from jaxcrab.models.norton.observations import Compositions, Cpue, Surveys, Tags
-from jaxcrab.models.norton.outlook import NortonOutlook
-from jaxcrab.models.norton.processes import (
+from jaxcrab.models.norton.equations.curves import ClassCurve, Curve
+from jaxcrab.models.norton.equations.dynamics import Catch, Population, Rates, YearInputs, project
+from jaxcrab.models.norton.equations.observations import Compositions, Cpue, Surveys, Tags
+from jaxcrab.models.norton.equations.processes import (
     Fishery,
     Growth,
     InitialNumbers,
@@ -30,7 +29,8 @@ from jaxcrab.models.norton.processes import (
     Recruitment,
     Sizes,
 )
-from jaxcrab.models.norton.tier_four import Pots, TierFour, biomass
+from jaxcrab.models.norton.reference.outlook import NortonOutlook
+from jaxcrab.models.norton.reference.tier_four import Pots, TierFour, biomass
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
 from jaxcrab.models.outlook import Census, Projectable, SizeClasses
 from jaxcrab.models.pointwise import Itemised, Pointwise

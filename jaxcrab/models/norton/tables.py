@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.models.long_table import long_table
-from jaxcrab.models.norton.specification import SHELLS
+from jaxcrab.models.norton.settings.specification import SHELLS
 from jaxcrab.models.observation_table import (
     COMPOSITION,
     INDEX,

@@ -22,15 +22,15 @@ from jaxcrab.models.outlook import Census, Projectable, SizeClasses
 from jaxcrab.models.pointwise import Itemised, Pointwise
 from jaxcrab.models.ridge import Ridged
 from jaxcrab.models.seasonal import tables
-from jaxcrab.models.seasonal.average_year import Future
-from jaxcrab.models.seasonal.biology import EstimatedGrowth
-from jaxcrab.models.seasonal.compositions import Compositions
-from jaxcrab.models.seasonal.growth_data import IncrementFit, Increments, Tags
-from jaxcrab.models.seasonal.observations import Catchability, Catches, CatchFit, Indices
-from jaxcrab.models.seasonal.outlook import SeasonalOutlook, take_census
-from jaxcrab.models.seasonal.population import Population, Stock
-from jaxcrab.models.seasonal.reference_points import Conventions, ReferencePoints
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
+from jaxcrab.models.seasonal.equations.compositions import Compositions
+from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
+from jaxcrab.models.seasonal.equations.observations import Catchability, Catches, CatchFit, Indices
+from jaxcrab.models.seasonal.equations.population import Population, Stock
+from jaxcrab.models.seasonal.reference.average_year import Future
+from jaxcrab.models.seasonal.reference.outlook import SeasonalOutlook, take_census
+from jaxcrab.models.seasonal.reference.reference_points import Conventions, ReferencePoints
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
 @dataclass(frozen=True, repr=False, eq=False)

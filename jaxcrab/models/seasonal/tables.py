@@ -19,8 +19,8 @@ from jaxcrab.models.observation_table import (
     weighted_by_sample_size,
 )
 from jaxcrab.models.pointwise import POINTWISE_COLUMNS
-from jaxcrab.models.seasonal.settings import SHELLS
-from jaxcrab.models.seasonal.specification import (
+from jaxcrab.models.seasonal.settings.model import SHELLS
+from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     index_rows,
     last_year_needed,

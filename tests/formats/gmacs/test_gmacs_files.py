@@ -9,7 +9,7 @@ from gmacs_options import OPTIONS, write_options
 
 import jaxcrab
 from jaxcrab import InputError
-from jaxcrab.formats.model_file import read_model
+from jaxcrab.formats.model_files.model_file import read_model
 
 NO_FLAG = {"form of recruit sizes": "", "male retention": "2 6 6", "female retention": "6 6 6"}
 OLD_CORE = {

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import jaxcrab
+from conftest import TESTS
 
-STORED = Path(__file__).with_name("format_1")
+STORED = TESTS / "format_1"
 
 
 def test_a_run_folder_opens_whole_and_is_reported(tmp_path):

@@ -8,9 +8,9 @@ from conftest import edit
 
 import jaxcrab
 from jaxcrab import InputError
-from jaxcrab.formats import run_folder
-from jaxcrab.formats.csv_output import table_from_csv, table_to_csv
-from jaxcrab.formats.run_folder import add_rendered, write_run
+from jaxcrab.formats.runs import run_folder
+from jaxcrab.formats.tables.csv_output import table_from_csv, table_to_csv
+from jaxcrab.formats.runs.run_folder import add_rendered, write_run
 
 
 def test_an_assessment_round_trips(assessment):

@@ -3,17 +3,15 @@
 import csv
 import random
 import re
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
-from conftest import assert_same_model, edit
+from conftest import RECORDS, assert_same_model, edit
 
 import jaxcrab
 from jaxcrab import InputError
 
-RECORDS = Path(__file__).parents[1] / "data" / "records"
 TICKETS = pd.read_csv(
     RECORDS / "tickets.csv", parse_dates=["landing_date"], dtype={"pots": "Int64"}
 )

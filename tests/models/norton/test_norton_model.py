@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import optimize
 
 import jaxcrab
-from jaxcrab.diagnostics.jitter import jittered_starts
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian
 from jaxcrab.inference.derived import derive_one, detail
 from jaxcrab.options import JitterOptions
+from jaxcrab.sweeps.jitter import jittered_starts
 
 predict = jax.jit(lambda model, values: model.predict(values))
 

@@ -1,14 +1,11 @@
 """The bundled models against the published assessments."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import PUBLISHED
 
 import jaxcrab
-
-PUBLISHED = Path(__file__).parent / "published"
 
 
 def differences(result, name, series="mmb", column="mmb_million_lb"):

@@ -14,7 +14,7 @@ from jaxcrab.core import growth
 from jaxcrab.core.gamma import gamma_log_mass, log_gamma
 from jaxcrab.formats.bundled import bundled_models
 from jaxcrab.inference.derived import derive, derive_one
-from jaxcrab.models.seasonal.dynamics import Calendar, YearRates, run_up, run_year
+from jaxcrab.models.seasonal.equations.dynamics import Calendar, YearRates, run_up, run_year
 from jaxcrab.reporting.page import render_files
 
 TRUTH = bundled_models()["simulated-crab"].with_name("truth.par")

@@ -22,8 +22,8 @@ from jaxcrab.core.likelihoods import (
     normalise,
 )
 from jaxcrab.core.parameters import Block, Values
-from jaxcrab.models.norton.dynamics import Population, Rates
-from jaxcrab.models.norton.settings import POT_DATA_SETS
+from jaxcrab.models.norton.equations.dynamics import Population, Rates
+from jaxcrab.models.norton.settings.model import POT_DATA_SETS
 from jaxcrab.models.pointwise import Pointwise, freeman_tukey
 
 

@@ -9,7 +9,7 @@ from jaxcrab.core.curves import proportions
 from jaxcrab.core.growth import normal_growth
 from jaxcrab.core.likelihoods import normal_kernel
 from jaxcrab.core.parameters import Block, Values
-from jaxcrab.models.norton.curves import Curve
+from jaxcrab.models.norton.equations.curves import Curve
 
 
 class Sizes(eqx.Module):

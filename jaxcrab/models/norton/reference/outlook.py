@@ -4,9 +4,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcrab.models.norton.dynamics import Catch, Rates, YearInputs, advance_year, natural_survival
-from jaxcrab.models.norton.processes import Sizes
-from jaxcrab.models.norton.tier_four import Pots, TierFour
+from jaxcrab.models.norton.equations.dynamics import (
+    Catch,
+    Rates,
+    YearInputs,
+    advance_year,
+    natural_survival,
+)
+from jaxcrab.models.norton.equations.processes import Sizes
+from jaxcrab.models.norton.reference.tier_four import Pots, TierFour
 from jaxcrab.models.outlook import Census, Limit, Outlook, Scalar, Year
 
 Numbers = Float[Array, "shell size"]

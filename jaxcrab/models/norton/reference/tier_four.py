@@ -9,8 +9,8 @@ from jaxtyping import Array, Float
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.harvest import two_season_harvest_rate
-from jaxcrab.models.norton.dynamics import Population, Rates
-from jaxcrab.models.norton.processes import Sizes
+from jaxcrab.models.norton.equations.dynamics import Population, Rates
+from jaxcrab.models.norton.equations.processes import Sizes
 
 
 def biomass(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.models.norton.settings import NortonSettings
+from jaxcrab.models.norton.settings.model import NortonSettings
 
 SHELLS = ("new", "old")
 

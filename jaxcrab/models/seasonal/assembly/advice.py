@@ -6,12 +6,12 @@ from typing import Any, get_args
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.models.seasonal.average_year import Averaging, Future
-from jaxcrab.models.seasonal.context import Context
-from jaxcrab.models.seasonal.dynamics import LONGEST_RUN_UP
-from jaxcrab.models.seasonal.fishing import TRACE, Fishing
-from jaxcrab.models.seasonal.reference_points import Conventions, ReferencePoints
-from jaxcrab.models.seasonal.settings import Advice, Fault
+from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.equations.dynamics import LONGEST_RUN_UP
+from jaxcrab.models.seasonal.equations.fishing import TRACE, Fishing
+from jaxcrab.models.seasonal.reference.average_year import Averaging, Future
+from jaxcrab.models.seasonal.reference.reference_points import Conventions, ReferencePoints
+from jaxcrab.models.seasonal.settings.model import Advice, Fault
 
 CAUSES = {
     "whole_f_for_each_fleet": "GMACS gives each adjustable fleet the whole of gamma x M",

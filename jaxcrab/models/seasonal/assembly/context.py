@@ -8,9 +8,15 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcrab.models.layout import Layout
-from jaxcrab.models.seasonal.schedules import Effect, Schedule
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
-from jaxcrab.models.seasonal.time_settings import Covariate, Varying, in_force, periods_of, years_of
+from jaxcrab.models.seasonal.equations.schedules import Effect, Schedule
+from jaxcrab.models.seasonal.settings.schedules import (
+    Covariate,
+    Varying,
+    in_force,
+    periods_of,
+    years_of,
+)
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 # A coefficient's weight in each year, and the years in which it acts.
 _Column = tuple[Float[np.ndarray, " year"], Sequence[int]]

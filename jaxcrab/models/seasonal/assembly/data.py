@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxcrab.models.seasonal.compositions import TINY, Compositions
-from jaxcrab.models.seasonal.context import Context
-from jaxcrab.models.seasonal.growth_data import Increments, Tags
-from jaxcrab.models.seasonal.observations import Catchability, Catches, Indices, Sampling
-from jaxcrab.models.seasonal.population import Stock
-from jaxcrab.models.seasonal.settings import SHELLS, CompositionSet
-from jaxcrab.models.seasonal.specification import (
+from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.equations.compositions import TINY, Compositions
+from jaxcrab.models.seasonal.equations.growth_data import Increments, Tags
+from jaxcrab.models.seasonal.equations.observations import Catchability, Catches, Indices, Sampling
+from jaxcrab.models.seasonal.equations.population import Stock
+from jaxcrab.models.seasonal.settings.model import SHELLS, CompositionSet
+from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     CompositionRow,
     index_rows,

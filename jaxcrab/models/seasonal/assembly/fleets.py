@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.models.seasonal.compositions import TINY
-from jaxcrab.models.seasonal.context import Context
-from jaxcrab.models.seasonal.fishing import TRACE, Fishing
-from jaxcrab.models.seasonal.process_settings import Curve
-from jaxcrab.models.seasonal.selectivity import CurveSet, EstimatedCurves
-from jaxcrab.models.seasonal.specification import fished_seasons
+from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.equations.compositions import TINY
+from jaxcrab.models.seasonal.equations.fishing import TRACE, Fishing
+from jaxcrab.models.seasonal.equations.selectivity import CurveSet, EstimatedCurves
+from jaxcrab.models.seasonal.settings.processes import Curve
+from jaxcrab.models.seasonal.settings.specification import fished_seasons
 
 _FLAT = {"one": 1 - TINY, "zero": 1e-26}  # as in GMACS, never exactly 1 or 0
 

@@ -8,12 +8,12 @@ import numpy as np
 from jaxcrab.core.parameters import Parameters
 from jaxcrab.errors import InputError
 from jaxcrab.models.description import Description, ParLayout
-from jaxcrab.models.seasonal import build_data
-from jaxcrab.models.seasonal.build_advice import build_advice, build_future
-from jaxcrab.models.seasonal.build_stock import build_stock
-from jaxcrab.models.seasonal.context import Context
+from jaxcrab.models.seasonal.assembly import data as build_data
+from jaxcrab.models.seasonal.assembly.advice import build_advice, build_future
+from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.assembly.stock import build_stock
 from jaxcrab.models.seasonal.model import Origin, Penalties, SeasonalModel
-from jaxcrab.models.seasonal.specification import SeasonalSpecification
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
 def build_model(

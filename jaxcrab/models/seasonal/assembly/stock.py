@@ -3,20 +3,20 @@
 import numpy as np
 
 from jaxcrab.core.parameters import Block
-from jaxcrab.models.seasonal import process_settings as stated
-from jaxcrab.models.seasonal.biology import (
+from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.assembly.fleets import build_curves, build_fishing
+from jaxcrab.models.seasonal.equations.biology import (
     EstimatedGrowth,
     FixedGrowth,
     GroupMortality,
     Molting,
     NaturalMortality,
 )
-from jaxcrab.models.seasonal.build_fleets import build_curves, build_fishing
-from jaxcrab.models.seasonal.context import Context
-from jaxcrab.models.seasonal.dynamics import Calendar
-from jaxcrab.models.seasonal.population import InitialNumbers, Stock
-from jaxcrab.models.seasonal.recruitment import Recruitment
-from jaxcrab.models.seasonal.time_settings import years_of
+from jaxcrab.models.seasonal.equations.dynamics import Calendar
+from jaxcrab.models.seasonal.equations.population import InitialNumbers, Stock
+from jaxcrab.models.seasonal.equations.recruitment import Recruitment
+from jaxcrab.models.seasonal.settings import processes as stated
+from jaxcrab.models.seasonal.settings.schedules import years_of
 
 
 def build_stock(context: Context) -> Stock:

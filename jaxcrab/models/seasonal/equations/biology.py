@@ -10,7 +10,7 @@ from jaxcrab.core import growth
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.curves import logistic
 from jaxcrab.core.parameters import Block, Values
-from jaxcrab.models.seasonal.schedules import Schedule
+from jaxcrab.models.seasonal.equations.schedules import Schedule
 
 
 class FixedGrowth(eqx.Module):

@@ -15,8 +15,8 @@ from jaxcrab.core.gamma import log_gamma
 from jaxcrab.core.likelihoods import normalise
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.pointwise import Pointwise, freeman_tukey
-from jaxcrab.models.seasonal.observations import Sampling
-from jaxcrab.models.seasonal.population import Population
+from jaxcrab.models.seasonal.equations.observations import Sampling
+from jaxcrab.models.seasonal.equations.population import Population
 
 TINY = 1e-8  # GMACS adds this to proportions
 

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.seasonal.selectivity import GearCurves
+from jaxcrab.models.seasonal.equations.selectivity import GearCurves
 
 # GMACS adds this to selectivity and to capture mortality, which keeps their ratios defined.
 TRACE = 1e-10

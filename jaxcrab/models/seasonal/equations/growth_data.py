@@ -14,8 +14,8 @@ from jaxcrab.core.growth import yearly_transition
 from jaxcrab.core.likelihoods import lognormal_draw, normal, normalise
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.pointwise import Pointwise, freeman_tukey
-from jaxcrab.models.seasonal.biology import EstimatedGrowth
-from jaxcrab.models.seasonal.population import Population
+from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
+from jaxcrab.models.seasonal.equations.population import Population
 
 # GMACS's guards: added to a recapture's probability, and the least gamma shape of an increment.
 _LEAST_PROBABILITY, _LEAST_SHAPE = 1e-5, 1e-4

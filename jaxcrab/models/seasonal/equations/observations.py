@@ -13,10 +13,10 @@ from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.pointwise import Pointwise
-from jaxcrab.models.seasonal.fishing import mean_survival
-from jaxcrab.models.seasonal.population import Population
-from jaxcrab.models.seasonal.schedules import Schedule
-from jaxcrab.models.seasonal.selectivity import GearCurves
+from jaxcrab.models.seasonal.equations.fishing import mean_survival
+from jaxcrab.models.seasonal.equations.population import Population
+from jaxcrab.models.seasonal.equations.schedules import Schedule
+from jaxcrab.models.seasonal.equations.selectivity import GearCurves
 
 
 class Sampling(eqx.Module):

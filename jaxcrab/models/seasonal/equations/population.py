@@ -11,8 +11,13 @@ from jaxtyping import Array, Float
 
 from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.parameters import Block, Values
-from jaxcrab.models.seasonal.biology import EstimatedGrowth, FixedGrowth, Molting, NaturalMortality
-from jaxcrab.models.seasonal.dynamics import (
+from jaxcrab.models.seasonal.equations.biology import (
+    EstimatedGrowth,
+    FixedGrowth,
+    Molting,
+    NaturalMortality,
+)
+from jaxcrab.models.seasonal.equations.dynamics import (
     Calendar,
     Numbers,
     YearRates,
@@ -20,9 +25,9 @@ from jaxcrab.models.seasonal.dynamics import (
     run_up,
     run_year,
 )
-from jaxcrab.models.seasonal.fishing import Fishing, SeasonMortality
-from jaxcrab.models.seasonal.recruitment import Recruitment, Recruits
-from jaxcrab.models.seasonal.selectivity import CurveSet, GearCurves
+from jaxcrab.models.seasonal.equations.fishing import Fishing, SeasonMortality
+from jaxcrab.models.seasonal.equations.recruitment import Recruitment, Recruits
+from jaxcrab.models.seasonal.equations.selectivity import CurveSet, GearCurves
 
 _EMPTY = 1e-26  # crab in each class of an empty start, so that ratios exist
 

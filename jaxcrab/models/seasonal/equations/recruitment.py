@@ -11,7 +11,7 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.gamma import gamma_log_mass
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Block, Values
-from jaxcrab.models.seasonal.schedules import Schedule
+from jaxcrab.models.seasonal.equations.schedules import Schedule
 
 _MALE_LOGIT_SD = 2.0  # GMACS's
 

@@ -15,7 +15,7 @@ from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.curves import anchored_inflection
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.seasonal.schedules import Schedule
+from jaxcrab.models.seasonal.equations.schedules import Schedule
 
 _JOIN_SLOPE = 5.0  # per mm, of the logistic that joins a normal limb to its plateau
 

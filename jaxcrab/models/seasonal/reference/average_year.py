@@ -9,9 +9,14 @@ from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.seasonal.dynamics import Numbers, YearRates, run_up, run_year
-from jaxcrab.models.seasonal.fishing import Gear, SeasonMortality, gear_effects, season_mortality
-from jaxcrab.models.seasonal.population import Population, Stock
+from jaxcrab.models.seasonal.equations.dynamics import Numbers, YearRates, run_up, run_year
+from jaxcrab.models.seasonal.equations.fishing import (
+    Gear,
+    SeasonMortality,
+    gear_effects,
+    season_mortality,
+)
+from jaxcrab.models.seasonal.equations.population import Population, Stock
 
 Scalar = Float[Array, ""]
 Rates = Float[Array, "fleet season"]  # male capture rates

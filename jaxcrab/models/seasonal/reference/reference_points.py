@@ -17,9 +17,15 @@ from jaxcrab.core.harvest import two_season_harvest_rate
 from jaxcrab.core.parameters import Values
 from jaxcrab.core.roots import bisect_share
 from jaxcrab.models.interface import FLEET_OFL
-from jaxcrab.models.seasonal.average_year import AverageYear, Averaging, Outcome, Rates, Scalar
-from jaxcrab.models.seasonal.dynamics import Numbers
-from jaxcrab.models.seasonal.population import Population, Stock
+from jaxcrab.models.seasonal.equations.dynamics import Numbers
+from jaxcrab.models.seasonal.equations.population import Population, Stock
+from jaxcrab.models.seasonal.reference.average_year import (
+    AverageYear,
+    Averaging,
+    Outcome,
+    Rates,
+    Scalar,
+)
 
 _GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 40
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up

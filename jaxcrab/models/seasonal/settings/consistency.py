@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from jaxcrab.errors import InputError, expected_one_of
-from jaxcrab.models.seasonal.process_settings import Curve, Sex
-from jaxcrab.models.seasonal.settings import MAX_CELLS, MAX_YEARS, SHELLS, SeasonalSettings
-from jaxcrab.models.seasonal.specification import (
+from jaxcrab.models.seasonal.settings.model import MAX_CELLS, MAX_YEARS, SHELLS, SeasonalSettings
+from jaxcrab.models.seasonal.settings.processes import Curve, Sex
+from jaxcrab.models.seasonal.settings.schedules import EnvironmentalLink, years_of
+from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     SeasonalSpecification,
     fished_seasons,
@@ -16,7 +17,6 @@ from jaxcrab.models.seasonal.specification import (
     joined_samples,
     last_year_needed,
 )
-from jaxcrab.models.seasonal.time_settings import EnvironmentalLink, years_of
 from jaxcrab.models.settings import MAX_YEARS_AT_LIBERTY, SettingError, require_keys
 
 Key = tuple[str | int, ...]

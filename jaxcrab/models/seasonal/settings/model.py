@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from jaxcrab.models.advice_settings import HarvestStrategy, SeasonalProjection
-from jaxcrab.models.seasonal.process_settings import Curve, Sex
-from jaxcrab.models.seasonal.time_settings import ByYear, Varying
+from jaxcrab.models.seasonal.settings.processes import Curve, Sex
+from jaxcrab.models.seasonal.settings.schedules import ByYear, Varying
 from jaxcrab.models.settings import (
     MAX_SIZE_CLASSES,
     ControlRule,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from jaxcrab.models.seasonal.time_settings import (
+from jaxcrab.models.seasonal.settings.schedules import (
     ByYear,
     Varying,
     in_force,

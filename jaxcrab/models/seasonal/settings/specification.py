@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from jaxcrab.errors import InputError, Place
 from jaxcrab.models.description import ParLayout
-from jaxcrab.models.seasonal.settings import SeasonalSettings
+from jaxcrab.models.seasonal.settings.model import SeasonalSettings
 
 CATCH_TYPES = ("total", "retained", "discarded")
 UNITS = ("biomass", "numbers")

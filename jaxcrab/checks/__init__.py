@@ -1,0 +1,1 @@
+"""Likely mistakes in the inputs of any model. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""A ``model.toml`` and its tables, in and out."""

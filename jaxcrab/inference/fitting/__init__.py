@@ -1,0 +1,1 @@
+"""Maximum likelihood: the optimiser, its verdict and standard errors."""

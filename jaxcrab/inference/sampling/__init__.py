@@ -1,0 +1,1 @@
+"""The posterior: its coordinates, NUTS and the verdict on the draws."""

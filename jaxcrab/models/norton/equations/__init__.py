@@ -1,0 +1,1 @@
+"""The Norton Sound model's equations, as pure JAX functions of parameter values."""

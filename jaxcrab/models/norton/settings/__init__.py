@@ -1,0 +1,1 @@
+"""What the files of a Norton Sound model can say. Nothing here imports JAX."""

@@ -1,0 +1,1 @@
+"""From settings and rows of data to arrays. This runs once, in numpy."""

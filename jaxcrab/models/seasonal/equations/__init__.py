@@ -1,0 +1,1 @@
+"""The seasonal model's equations, as pure JAX functions of parameter values."""

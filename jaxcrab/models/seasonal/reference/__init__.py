@@ -1,0 +1,1 @@
+"""After the last fitted year: the average year, reference points and the outlook."""

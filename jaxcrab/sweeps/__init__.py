@@ -1,0 +1,1 @@
+"""Refitting any model many times."""
