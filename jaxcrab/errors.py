@@ -41,6 +41,16 @@ class Place(NamedTuple):
         return InputError(problem, file=self.file, line=self.line, field=field)
 
 
+class Finding(NamedTuple):
+    """A likely mistake in an input that could still be read: where it is, and its likely cause."""
+
+    place: Place
+    message: str
+
+    def as_json(self) -> dict[str, Any]:
+        return {"file": str(self.place.file), "line": self.place.line, "message": self.message}
+
+
 class AssessmentWarning(UserWarning):
     """A result that should not set a catch limit as it stands."""
 

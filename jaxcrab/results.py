@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from jaxcrab.errors import Finding
 from jaxcrab.version import __version__
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ class Stage:
     converged: bool = True
     warnings: tuple[str, ...] = ()
     posterior: xr.DataTree | None = None
+    findings: tuple[Finding, ...] = ()
 
 
 def subject_of(result: Result) -> str:

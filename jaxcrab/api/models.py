@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from jaxcrab.checks.input_checks import check_inputs
+from jaxcrab.checks.input_checks import check_inputs, find_mistakes
 from jaxcrab.errors import InputError, expected_name
 from jaxcrab.formats.bundled import GMACS_FILE
 from jaxcrab.formats.model_files.copying import copy_bundled
@@ -83,7 +83,13 @@ def _build(read: ModelFiles) -> Model:
         model = build_model(read.specification, inputs)
     _check_priors(read, model)
     advice_inputs = tuple(str(file.path.resolve()) for file in read.advice_files)
-    return replace(model, description=replace(model.description, advice_inputs=advice_inputs))
+    description = replace(
+        model.description,
+        advice_inputs=advice_inputs,
+        findings=find_mistakes(read),
+        warnings=getattr(read.specification, "warnings", ()),
+    )
+    return replace(model, description=description)
 
 
 def _check_priors(read: ModelFiles, model: Model) -> None:

@@ -199,6 +199,7 @@ def _run(
         "source": source.path.name,
         "all_converged": stage.converged,
         "warnings": stage.warnings,
+        "findings": [finding.as_json() for finding in stage.findings],
         "notes": records.notes,
         **stage.summary,
     }

@@ -5,11 +5,11 @@ from statistics import median
 from typing import Any
 
 from jaxcrab.checks.blocks import Block, Observation, norton_blocks, seasonal_blocks
-from jaxcrab.errors import Place
+from jaxcrab.errors import Finding, Place
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
-Finding = tuple[Place, str]
+_Found = tuple[Place, str]
 
 _LARGEST_CV = 5.0
 _OUTLYING = {"catch": 100.0, "indices": 20.0}  # times the nearest other value
@@ -18,36 +18,37 @@ _LEAST_ROWS = 4  # for a block to have a habit
 
 def check_inputs(read: ModelFiles) -> dict[str, Any]:
     """The summary of ``check``: each block of data, and what looks wrong."""
-    specification, findings = read.specification, []
-    if isinstance(specification, SeasonalSpecification):
-        blocks = seasonal_blocks(specification)
-        for doubt in specification.doubts:
-            place = Place(doubt.file or read.files[0].path, doubt.line or 1)
-            findings.append(
-                (place, f"{doubt.field}: {doubt.problem}. The rows below are read out of step.")
-            )
-        findings += _wrong_fleets(blocks)
-    else:
-        blocks = norton_blocks(read.tables)
+    return {
+        "model": read.specification.settings.name,
+        "notes": list(read.specification.notes),
+        "blocks": [block.echo() for block in _blocks(read)],
+        "findings": [finding.as_json() for finding in find_mistakes(read)],
+    }
+
+
+def find_mistakes(read: ModelFiles) -> tuple[Finding, ...]:
+    """Every finding about a model's inputs, the readers' own included, by file and line."""
+    blocks = _blocks(read)
+    found: list[_Found] = [*read.specification.findings]
+    if isinstance(read.specification, SeasonalSpecification):
+        found += _wrong_fleets(blocks)
     for block in blocks:
         for rule in (_stray_codes, _repeats, _odd_values, _odd_totals):
-            findings += rule(block)
-    return {
-        "model": specification.settings.name,
-        "notes": list(specification.notes),
-        "blocks": [block.echo() for block in blocks],
-        "findings": [
-            {"file": str(place.file), "line": place.line, "message": message}
-            for place, message in sorted(findings)
-        ],
-    }
+            found += rule(block)
+    return tuple(Finding(*own) for own in sorted(found))
+
+
+def _blocks(read: ModelFiles) -> list[Block]:
+    if isinstance(read.specification, SeasonalSpecification):
+        return seasonal_blocks(read.specification)
+    return norton_blocks(read.tables)
 
 
 def _about(block: Block, row: Observation) -> str:
     return f"{block.kind.capitalize()} of {block.name}, {row.year}"
 
 
-def _stray_codes(block: Block) -> Iterator[Finding]:
+def _stray_codes(block: Block) -> Iterator[_Found]:
     for code in block.rows[0].codes:
         usual = block.usual(code)
         strays = [row for row in block.rows if row.codes[code] != usual]
@@ -61,7 +62,7 @@ def _stray_codes(block: Block) -> Iterator[Finding]:
             )
 
 
-def _repeats(block: Block) -> Iterator[Finding]:
+def _repeats(block: Block) -> Iterator[_Found]:
     if block.kind not in ("catch", "indices", "compositions"):
         return
     seen: dict[object, Observation] = {}
@@ -82,7 +83,7 @@ def _repeats(block: Block) -> Iterator[Finding]:
             )
 
 
-def _odd_values(block: Block) -> Iterator[Finding]:
+def _odd_values(block: Block) -> Iterator[_Found]:
     if block.kind not in _OUTLYING:
         return
     for row in block.rows:
@@ -112,7 +113,7 @@ def _odd_values(block: Block) -> Iterator[Finding]:
             )
 
 
-def _odd_totals(block: Block) -> Iterator[Finding]:
+def _odd_totals(block: Block) -> Iterator[_Found]:
     """In a block of proportions, a row that does not sum to 1."""
     totals = [sum(row.values) for row in block.rows]
     whole = sum(abs(total - 1) < 0.01 for total in totals)
@@ -126,7 +127,7 @@ def _odd_totals(block: Block) -> Iterator[Finding]:
                 )
 
 
-def _wrong_fleets(blocks: list[Block]) -> Iterator[Finding]:
+def _wrong_fleets(blocks: list[Block]) -> Iterator[_Found]:
     """Compositions that another block gives too, or of a season when their fleet never fishes."""
     seasons: dict[str, set[int | None]] = {}
     for row in (row for block in blocks if block.kind == "catch" for row in block.rows):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from jaxcrab.errors import Finding
 from jaxcrab.models.advice_settings import HarvestStrategy, Projection
 from jaxcrab.models.settings import ControlRule, Published
 
@@ -47,6 +48,8 @@ class Description:
         par_layout: For a model read from a GMACS folder, the order of its ``gmacs.par``.
         spr_target: In Tier 3, what the reference point ``spr`` should equal.
         jitter_rule: The rule that suits its bounds, used unless another is asked for.
+        findings: Likely mistakes in the inputs. They stand beside every result.
+        warnings: Why no result of this model should be used as it stands.
     """
 
     name: str
@@ -66,6 +69,8 @@ class Description:
     projection: Projection = field(default_factory=Projection)
     control_rule: ControlRule | None = None
     advice_inputs: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

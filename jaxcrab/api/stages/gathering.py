@@ -7,6 +7,7 @@ from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.models.description import Description
 from jaxcrab.models.interface import Model
 from jaxcrab.results import Result, Stage, new_record, plain
 
@@ -22,10 +23,12 @@ def gather(
 ) -> Result:
     description = model.description
     summaries = {name: stage.summary for name, stage in stages.items()}
+    parts: list[Description | Stage] = [description, *stages.values()]
     summary = {
         "model": description.name,
         "all_converged": all(stage.converged for stage in stages.values()),
-        "warnings": [warning for stage in stages.values() for warning in stage.warnings],
+        "warnings": [own for part in parts for own in part.warnings],
+        "findings": [own.as_json() for part in parts for own in part.findings],
         "notes": description.notes,
         **summaries.get(command, summaries),
     }

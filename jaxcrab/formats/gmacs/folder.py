@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from jaxcrab.errors import Place
+from jaxcrab.errors import Finding, Place
 from jaxcrab.formats.bundled import default_name
 from jaxcrab.formats.gmacs.control_file import ControlFile, read_control
 from jaxcrab.formats.gmacs.control_fleets import settle_knots
@@ -26,7 +26,6 @@ from jaxcrab.formats.validation import validated
 from jaxcrab.models.seasonal.settings.consistency import check_specification
 from jaxcrab.models.seasonal.settings.model import Fault, SeasonalSettings
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
-from jaxcrab.units import NUMBER_UNITS, crab_per_number
 
 _WEIGHT_UNITS = {
     "1000_lbs": "1000 lb",
@@ -36,7 +35,6 @@ _WEIGHT_UNITS = {
     "1000_mt": "1000 t",
     "1000_t": "1000 t",
 }
-_NUMBER_UNITS = {"numbers": 1, "thousands": 10**3, "1000s": 10**3, "millions": 10**6}
 
 
 class _RunFile(NamedTuple):
@@ -84,7 +82,9 @@ def _open(folder: Path, name: str, place: Place) -> Tokens:
     return Tokens(read_text(path))
 
 
-def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, list[TextFile]]:
+def read_folder(
+    path: Path, asked: int | None, *, use_pin: bool = True
+) -> tuple[SeasonalSpecification, list[TextFile]]:
     """The model of a ``gmacs.dat``, as the version ``asked`` or as its files suggest."""
     master = Tokens(read_text(path))
     has_pin_jitter, run = read_by_trial(
@@ -116,14 +116,16 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
     for name in projection.adjustable:
         content["fleets"][name]["adjustable"] = True
     notes = [version_note, *_follow_version(content, control, version)]
-    if pin := find_file(path.parent, PIN_FILE):
+    pin = find_file(path.parent, PIN_FILE)
+    if pin and use_pin:
         files.append(read_text(pin))
         moved = control.rows.order.start_from(read_par(files[-1], control.rows.order.layout()))
         content["starts_are_estimates"] = True
         notes.append(f"Starting and fixed values come from {pin.name}, as in GMACS.")
         notes += [f"Brought within their bounds: {', '.join(moved)}."] * bool(moved)
     else:
-        notes.append(f"There is no {PIN_FILE}; starting values come from {ctl.file.path.name}.")
+        absent = f"{pin.name} is set aside" if pin else f"There is no {PIN_FILE}"
+        notes.append(f"{absent}; starting values come from {ctl.file.path.name}.")
         if lines := ", ".join(map(str, control.rows.moved_starts)):
             notes.append(
                 f"As in GMACS, a start on or outside a bound became the midpoint: lines {lines}."
@@ -132,7 +134,6 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
     settle_knots(content["fleets"])
     content["unused"] = control.rows.order.unused(content)
 
-    notes += _mend_number_unit(content)
     if peels := run.peels.integer():
         notes.append(f"{path.name} peels {peels} years, so the fit ends in {size.last_year}.")
     notes += [f"The jitter in {path.name} is not applied; use jaxcrab jitter."] * run.jitters
@@ -153,24 +154,17 @@ def read_folder(path: Path, asked: int | None) -> tuple[SeasonalSpecification, l
         environment=data.environment,
         notes=tuple(notes),
         par_layout=par_layout,
-        doubts=tuple(dat.mended_slips),
+        findings=tuple(
+            Finding(
+                Place(slip.file or path, slip.line or 1),
+                f"{slip.field}: {slip.problem}. The rows below are read out of step.",
+            )
+            for slip in dat.mended_slips
+        ),
+        unit_labels=Place(path, master.line_at(3)),
     )
     check_specification(specification, content.error)
     return specification, files
-
-
-def _mend_number_unit(content: dict[str, Any]) -> list[str]:
-    """GMACS only prints this label, so it can be wrong. The weights at size say what it must be."""
-    label, tables = content["number_unit"], content["male"]["weight"].values()
-    largest = max(max(weights) for table in tables for weights in table.values())
-    if (crab := crab_per_number(content["weight_unit"], largest)) is None:
-        return []
-    content["number_unit"] = NUMBER_UNITS[crab]
-    if _NUMBER_UNITS.get(label.lower(), crab) == crab:
-        return []
-    return [
-        f"Numbers are in {NUMBER_UNITS[crab]}, by the weights at size, though labelled {label}."
-    ]
 
 
 def _follow_version(content: dict[str, Any], control: ControlFile, version: int) -> list[str]:

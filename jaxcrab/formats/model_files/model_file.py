@@ -11,6 +11,7 @@ from jaxcrab.formats.model_files.model_tables import ModelTables
 from jaxcrab.formats.model_files.norton_model import read_norton
 from jaxcrab.formats.model_files.seasonal_tables import read_seasonal
 from jaxcrab.formats.model_files.toml_document import Document, read_document
+from jaxcrab.formats.model_files.unit_labels import with_number_unit
 from jaxcrab.formats.tables.reader import Row
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.norton.settings.specification import NortonSpecification
@@ -28,14 +29,16 @@ class ModelFiles:
     advice_files: tuple[TextFile, ...] = ()  # those that do not bear on the fit
 
 
-def read_model(name: str | Path, gmacs_version: str | None = None) -> ModelFiles:
+def read_model(
+    name: str | Path, gmacs_version: str | None = None, *, use_pin: bool = True
+) -> ModelFiles:
     """Read and check a bundled model, a ``model.toml`` or its folder, or a GMACS folder."""
     path = find_model(name)
     if path.name.lower() == GMACS_FILE:
         specification, files = read_folder(
-            path, None if gmacs_version is None else parse_version(gmacs_version)
+            path, None if gmacs_version is None else parse_version(gmacs_version), use_pin=use_pin
         )
-        return ModelFiles(specification, tuple(files), {}, {})
+        return ModelFiles(with_number_unit(specification), tuple(files), {}, {})
     if gmacs_version is not None:
         raise InputError("applies only to a GMACS folder", file=path, field="gmacs_version")
     if path.suffix.lower() in (".dat", ".ctl", ".prj"):

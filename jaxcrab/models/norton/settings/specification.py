@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jaxcrab.errors import Finding
 from jaxcrab.models.norton.settings.model import NortonSettings
 
 SHELLS = ("new", "old")
@@ -63,3 +64,4 @@ class NortonSpecification:
     compositions: list[CompositionSample]
     tags: list[TagRow]
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()  # what looked wrong while the files were read

@@ -6,7 +6,7 @@ Seasons, parts, periods and size classes are counted from 1, as in the files.
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jaxcrab.errors import InputError, Place
+from jaxcrab.errors import Finding, Place
 from jaxcrab.models.description import ParLayout
 from jaxcrab.models.seasonal.settings.model import SeasonalSettings
 
@@ -98,7 +98,9 @@ class SeasonalSpecification:
     environment: list[EnvironmentRow]
     notes: tuple[str, ...] = ()
     par_layout: ParLayout | None = None
-    doubts: tuple[InputError, ...] = ()  # what looked wrong in files that could still be read
+    findings: tuple[Finding, ...] = ()  # what looked wrong while the files were read
+    warnings: tuple[str, ...] = ()  # why no result from these files should be used as it stands
+    unit_labels: Place | None = None  # where a gmacs.dat states its units
 
     # A model keeps its specification, to peel itself. Only its arrays may choose a program.
     def __repr__(self) -> str:
