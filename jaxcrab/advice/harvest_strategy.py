@@ -9,8 +9,7 @@ from jaxtyping import Float
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.likelihoods import NEGLIGIBLE
 from jaxcrab.errors import InputError
-from jaxcrab.models.interface import Model
-from jaxcrab.models.outlook import Census, Projectable
+from jaxcrab.models.interface import Census, Model, Projectable
 from jaxcrab.units import TONNES_PER, crab_per_number
 
 Scalar = Float[Leaf, ""]

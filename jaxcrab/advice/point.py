@@ -11,8 +11,7 @@ from jaxcrab.advice.harvest_strategy import guideline_harvest_level
 from jaxcrab.compute.devices import on_all_cores
 from jaxcrab.core.control_rules import sloped_rule
 from jaxcrab.inference.derived import census_at, derive_one, detail
-from jaxcrab.models.interface import FLEET_OFL, Model
-from jaxcrab.models.outlook import Projectable
+from jaxcrab.models.interface import FLEET_OFL, Model, Projectable
 from jaxcrab.models.settings import ControlRule
 from jaxcrab.results import Stage
 

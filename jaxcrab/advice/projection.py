@@ -19,9 +19,8 @@ from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.models.advice_settings import FUnit, Projection
-from jaxcrab.models.interface import Model
+from jaxcrab.models.interface import Model, Projectable
 from jaxcrab.models.long_table import long_table
-from jaxcrab.models.outlook import Projectable
 from jaxcrab.options import ProjectOptions
 from jaxcrab.results import Stage
 

@@ -12,7 +12,7 @@ from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.roots import bisect_share
 from jaxcrab.core.stock_recruitment import CURVES, compensation_for_msy
-from jaxcrab.models.outlook import Numbers, Outlook, Scalar
+from jaxcrab.models.interface import Numbers, Outlook, Scalar
 
 _HALVINGS = 30
 

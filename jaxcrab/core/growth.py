@@ -44,7 +44,10 @@ def molt_and_grow(
 def gamma_increment_growth(
     edges: Float[Leaf, " edge"], increment: Float[Array, " from_size"], scale: Float[Array, ""]
 ) -> Float[Array, "from_size to_size"]:
-    """A gamma increment from each midpoint. The last class takes all that grow past it."""
+    """A gamma increment from each midpoint (2020 Bristol Bay report, equation A.17).
+
+    The last class takes all that grow past it.
+    """
     classes = len(increment)
     start, end = np.triu_indices(classes, 1)
     midpoints = (edges[:-1] + edges[1:]) / 2

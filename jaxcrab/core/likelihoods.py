@@ -55,3 +55,10 @@ def multinomial(
 ) -> Float[Array, "*sample"]:
     """The multinomial, offset to be 0 at a perfect fit, with ``kappa`` inside both logarithms."""
     return sample_size * jnp.sum(xlogy(observed, (observed + kappa) / (predicted + kappa)), axis=-1)
+
+
+def freeman_tukey(
+    observed: Float[Leaf, "*row bin"], predicted: Float[Array, "*row bin"]
+) -> Float[Array, "*row bin"]:
+    """Times the sample size, these add up to a chi-square that rare classes do not dominate."""
+    return 4 * (jnp.sqrt(observed) - jnp.sqrt(predicted)) ** 2

@@ -12,9 +12,8 @@ from jaxtyping import Array, Float
 from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.compute.runner import Runner
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.interface import Model
+from jaxcrab.models.interface import Itemised, Model
 from jaxcrab.models.observation_table import CATCH
-from jaxcrab.models.pointwise import Itemised
 
 _REPLICATES = 100  # from each chain
 

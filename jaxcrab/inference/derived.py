@@ -10,9 +10,7 @@ from jaxtyping import Float
 from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.interface import Model
-from jaxcrab.models.outlook import Census, Projectable
-from jaxcrab.models.pointwise import Itemised
+from jaxcrab.models.interface import Census, Itemised, Model, Projectable
 
 Quantities = dict[str, np.ndarray]
 

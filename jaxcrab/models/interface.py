@@ -1,7 +1,16 @@
-"""The one interface through which inference, diagnostics, advice and the report see a model."""
+"""The one interface through which inference, sweeps, advice and the report see a model.
+
+Every model is a ``Model``. It may also have any of three capabilities, each of which stands
+below, after the values that it returns:
+
+- ``Itemised`` scores each observation, for cross-validation and posterior predictive checks.
+- ``Projectable`` carries the stock forward, for projections and a state's harvest strategy.
+- ``Ridged`` tells the sampler of a curved ridge in the posterior.
+"""
 
 from abc import abstractmethod
-from typing import ClassVar, Self
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,11 +18,17 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.likelihoods import IndexFit
 from jaxcrab.core.parameters import Parameters, Values
 from jaxcrab.models.description import Description
 
 # A reference point named this, then a fleet, is that fleet's part of the OFL.
 FLEET_OFL = "ofl_of_"
+POINTWISE_COLUMNS = ["kind", "data_set", "year", "form", "weight"]
+
+Scalar = Float[Array, ""]
+Numbers = Float[Array, "..."]  # in the model's own layout
 
 
 class Model(eqx.Module):
@@ -56,6 +71,8 @@ class Model(eqx.Module):
 
         It holds ``current_mmb``, ``bmsy``, ``msst``, ``b_over_bmsy``, ``f_ofl``, ``ofl``, ``abc``
         and any others, none named as a series of the trajectory is.
+        With ``status_mmb``, which is MMB in the last fitted year, the stock is judged overfished
+        by that. Without it, it is judged by ``current_mmb``.
         """
 
     @abstractmethod
@@ -109,3 +126,133 @@ class Model(eqx.Module):
     def by_year(self, trajectory: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Cut each series of a trajectory, along its last axis, to the years that it covers."""
         return {name: trajectory[name][..., : len(years)] for name, years in self.years().items()}
+
+
+class Pointwise(NamedTuple):
+    """By observation: a catch, an index value, a whole sample, a group of tags, or a molt."""
+
+    score: Float[Array, " observation"]  # its weighted negative log likelihood
+    discrepancy: Float[Array, " observation"]  # a squared residual, or Freeman and Tukey's sum
+    observed: Float[Leaf, " observation"]  # for a sample or for tags, the mean size
+
+    @classmethod
+    def of_index(
+        cls, score: Float[Array, " row"], observed: Float[Leaf, " row"], fit: IndexFit
+    ) -> "Pointwise":
+        return cls(score, jnp.log(observed / fit.predicted) ** 2 / fit.variance, observed)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Pointwise"]) -> "Pointwise":
+        return cls(*map(jnp.concatenate, zip(*parts, strict=True)))
+
+
+class Itemised(eqx.Module):
+    """A model that can score its observations one by one."""
+
+    @abstractmethod
+    def pointwise(self, values: Values) -> Pointwise: ...
+
+    @abstractmethod
+    def pointwise_rows(self) -> pd.DataFrame:
+        """The ``POINTWISE_COLUMNS`` of each. One of weight 0 is not fitted. Some lack a year."""
+
+
+class Census(NamedTuple):
+    """The stock at the start of a year. Males come first."""
+
+    numbers: Float[Leaf, "sex size"]
+    biomass: Float[Leaf, "sex size"]
+
+
+class SizeClasses(NamedTuple):
+    edges: Float[np.ndarray, " edge"]
+    legal: Float[np.ndarray, " size"]  # the share of males
+    weight: Float[np.ndarray, "sex size"]
+
+
+class Year(NamedTuple):
+    """One projected year."""
+
+    numbers: Numbers  # at the start of the next
+    mmb: Scalar
+    dead_catch: Scalar
+    retained_catch: Scalar
+
+
+class Limit(NamedTuple):
+    """What the control rule allows in a year."""
+
+    f_ofl: Scalar
+    ofl: Scalar
+    abc: Scalar
+
+
+class Outlook(eqx.Module):
+    """A stock after its last fitted year, at one set of parameter values.
+
+    F is the summed capture rate of the fleets that the control rule sets. Series by year start at
+    the model's first year.
+    """
+
+    numbers: eqx.AbstractVar[Numbers]
+    past_mmb: eqx.AbstractVar[Float[Array, " year"]]
+    past_recruits: eqx.AbstractVar[Float[Array, "year sex"]]
+    mean_recruits: eqx.AbstractVar[Float[Array, " sex"]]
+    mean_f: eqx.AbstractVar[Scalar]
+    f_msy: eqx.AbstractVar[Scalar]
+    bmsy: eqx.AbstractVar[Scalar]
+
+    @abstractmethod
+    def advance(
+        self, numbers: Numbers, f: Scalar, bycatch: Scalar, recruits: Float[Array, " sex"]
+    ) -> Year:
+        """``bycatch`` multiplies the other fleets' recent mean."""
+
+    @abstractmethod
+    def limit(self, numbers: Numbers) -> Limit:
+        """The advice that the assessment would give, were these its numbers."""
+
+    @abstractmethod
+    def equilibrium(self, f: Scalar, bycatch: Scalar) -> Year:
+        """A year in the long run, at mean recruitment."""
+
+    @abstractmethod
+    def census(self, numbers: Numbers) -> Census: ...
+
+
+class Projectable(eqx.Module):
+    """A model whose stock can be counted and carried forward."""
+
+    @abstractmethod
+    def outlook(self, values: Values) -> Outlook: ...
+
+    @abstractmethod
+    def census(self, values: Values) -> Census:
+        """At the start of the year after the last."""
+
+    @abstractmethod
+    def size_classes(self) -> SizeClasses: ...
+
+    @abstractmethod
+    def recruitment_years(self) -> range:
+        """The years whose recruitment is drawn from, unless others are chosen."""
+
+
+class Ridged(eqx.Module):
+    """A model in which precise data make some parameters follow others along a curve.
+
+    The sampler moves the followers so as to keep some residuals as they were. That changes its
+    coordinates only, so a rough account of the residuals costs speed and never correctness.
+    """
+
+    @abstractmethod
+    def reluctance(self) -> Float[np.ndarray, " parameter"]:
+        """The cost of a unit squared move in each follower; infinite for every other parameter."""
+
+    @abstractmethod
+    def ridge_anchor(self, values: Values) -> Float[Array, "..."]:
+        """Whatever the residuals need that is slow to compute, and may be held at the estimate."""
+
+    @abstractmethod
+    def ridge_residuals(self, values: Values, anchor: Float[Array, "..."]) -> Float[Array, " row"]:
+        """Standardised residuals."""

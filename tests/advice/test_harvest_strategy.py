@@ -8,7 +8,7 @@ from scipy import stats
 import jaxcrab
 from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.pstar import TrueOfl
-from jaxcrab.models.outlook import Census
+from jaxcrab.models.interface import Census
 
 MILLION_LB = 453.59237  # tonnes
 

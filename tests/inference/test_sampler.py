@@ -13,7 +13,7 @@ from trend_model import COVARIANCE, ESTIMATE, Trend, make
 
 import jaxcrab
 from jaxcrab.inference.sampling import chains
-from jaxcrab.models.ridge import Ridged
+from jaxcrab.models.interface import Ridged
 
 
 def thinned(result, name):

@@ -19,8 +19,7 @@ from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import fit_model
-from jaxcrab.models.interface import Model
-from jaxcrab.models.outlook import Projectable
+from jaxcrab.models.interface import Model, Projectable
 from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions
 from jaxcrab.results import Result, Stage
 from jaxcrab.sweeps.jitter import jitter_stage

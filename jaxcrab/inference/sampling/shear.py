@@ -11,8 +11,7 @@ from jaxcrab.compute.programs import Program
 from jaxcrab.core.arrays import Leaf, rough_product
 from jaxcrab.core.parameters import Values
 from jaxcrab.inference.derivatives import Rows, differences
-from jaxcrab.models.interface import Model
-from jaxcrab.models.ridge import Ridged
+from jaxcrab.models.interface import Model, Ridged
 
 
 def _anchor(model: Any, values: Values) -> Array:

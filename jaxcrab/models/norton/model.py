@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,27 +12,17 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.harvest import SURVIVAL_FLOOR, two_season_harvest_rate
 from jaxcrab.core.likelihoods import IndexFit
-from jaxcrab.core.parameters import Parameters, Values
+from jaxcrab.core.parameters import Values
 from jaxcrab.errors import InputError
-from jaxcrab.models.description import Description
-from jaxcrab.models.interface import Model
+from jaxcrab.models.interface import Census, Itemised, Pointwise, Projectable, SizeClasses
 from jaxcrab.models.norton import tables
-from jaxcrab.models.norton.equations.curves import ClassCurve, Curve
-from jaxcrab.models.norton.equations.dynamics import Catch, Population, Rates, YearInputs, project
-from jaxcrab.models.norton.equations.observations import Compositions, Cpue, Surveys, Tags
-from jaxcrab.models.norton.equations.processes import (
-    Fishery,
-    Growth,
-    InitialNumbers,
-    NaturalMortality,
-    Recruitment,
-    Sizes,
-)
+from jaxcrab.models.norton.equations.curves import ClassCurve
+from jaxcrab.models.norton.equations.dynamics import Population, Rates, YearInputs, project
+from jaxcrab.models.norton.equations.observations import Compositions, Surveys
+from jaxcrab.models.norton.parts import NortonParts
 from jaxcrab.models.norton.reference.outlook import NortonOutlook
-from jaxcrab.models.norton.reference.tier_four import Pots, TierFour, biomass
+from jaxcrab.models.norton.reference.tier_four import Pots, biomass
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
-from jaxcrab.models.outlook import Census, Projectable, SizeClasses
-from jaxcrab.models.pointwise import Itemised, Pointwise
 
 
 class Predictions(NamedTuple):
@@ -44,47 +33,8 @@ class Predictions(NamedTuple):
     tags: Float[Array, "release size"]
 
 
-class NortonModel(Model, Itemised, Projectable):
+class NortonModel(NortonParts, Itemised, Projectable):
     """A male-only model by size and shell condition, from which known catches are subtracted."""
-
-    description: Description = eqx.field(static=True)
-    first_year: int = eqx.field(static=True)
-    last: Float[Leaf, ""]  # the last fitted year, counted from the first; a peel lowers it
-    parameters: Parameters
-    informed_from: Float[Leaf, " parameter"]  # the first year whose data bear on each parameter
-
-    sizes: Sizes
-    initial: InitialNumbers
-    recruitment: Recruitment
-    natural_mortality: NaturalMortality
-    molting: Curve
-    growth: Growth
-    winter: Fishery
-    summer: Fishery
-    summer_start: Float[Leaf, ""]
-    subsistence_kept: Float[Leaf, " size"]
-    trawl_selectivity: Curve
-    tier_four: TierFour
-
-    catch: Catch
-    surveys: Surveys
-    cpue: Cpue
-    compositions: Compositions
-    tags: Tags
-    kappa: Float[Leaf, ""]
-
-    @property
-    def last_year(self) -> int:
-        return self.first_year + int(self.last)
-
-    def years(self) -> dict[str, range]:
-        winters = range(self.first_year, self.last_year + 2)
-        return {
-            "mmb": winters,
-            "legal_biomass": winters,
-            "immature_abundance": winters,
-            "recruitment": winters[:-1],
-        }
 
     def population(self, values: Values) -> Population:
         size = self.sizes.midpoints

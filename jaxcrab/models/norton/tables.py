@@ -1,13 +1,11 @@
 """The Norton Sound model's fitted values as tidy tables."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from jaxcrab.models.interface import POINTWISE_COLUMNS
 from jaxcrab.models.long_table import long_table
+from jaxcrab.models.norton.parts import NortonParts
 from jaxcrab.models.norton.settings.specification import SHELLS
 from jaxcrab.models.observation_table import (
     COMPOSITION,
@@ -16,15 +14,11 @@ from jaxcrab.models.observation_table import (
     observation_rows,
     weighted_by_sample_size,
 )
-from jaxcrab.models.pointwise import POINTWISE_COLUMNS
-
-if TYPE_CHECKING:
-    from jaxcrab.models.norton.model import NortonModel
 
 Fitted = dict[str, np.ndarray]
 
 
-def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
+def tabulate(model: NortonParts, fitted: Fitted) -> dict[str, pd.DataFrame]:
     size = np.asarray(model.sizes.midpoints)
     winters = np.array(model.years()["mmb"])
     return {
@@ -50,7 +44,7 @@ def tabulate(model: NortonModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
     }
 
 
-def observations(model: NortonModel) -> pd.DataFrame:
+def observations(model: NortonParts) -> pd.DataFrame:
     surveys, samples = model.surveys, model.compositions
     frames = []
     for kind, data, names in (
@@ -68,7 +62,7 @@ def observations(model: NortonModel) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def pointwise_rows(model: NortonModel) -> pd.DataFrame:
+def pointwise_rows(model: NortonParts) -> pd.DataFrame:
     listed, tags = weighted_by_sample_size(observations(model)), model.tags
     tagged = long_table(kind=TAGS, data_set="tags", weight=tags.weight * tags.sample_size)
     rows = pd.concat([listed, tagged], ignore_index=True)
@@ -79,7 +73,7 @@ def pointwise_rows(model: NortonModel) -> pd.DataFrame:
 _GROUPS = np.array([f"{shell} shell" for shell in SHELLS])
 
 
-def _catch(model: NortonModel) -> pd.DataFrame:
+def _catch(model: NortonParts) -> pd.DataFrame:
     fleets = ["winter_commercial", "subsistence_retained", "subsistence_discarded"]
     fleets.append("summer_commercial")
     years = np.array(model.years()["recruitment"])
@@ -92,7 +86,7 @@ def _catch(model: NortonModel) -> pd.DataFrame:
     )
 
 
-def _indices(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+def _indices(model: NortonParts, fitted: Fitted) -> pd.DataFrame:
     surveys = np.array(model.surveys.names, dtype=str)[model.surveys.series]
     frames = [
         long_table(
@@ -113,7 +107,7 @@ def _indices(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+def _compositions(model: NortonParts, fitted: Fitted) -> pd.DataFrame:
     samples = model.compositions
     shape = (len(samples.year), len(SHELLS), len(model.sizes.midpoints))
     return long_table(
@@ -129,7 +123,7 @@ def _compositions(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def _tags(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+def _tags(model: NortonParts, fitted: Fitted) -> pd.DataFrame:
     tags, size = model.tags, model.sizes.midpoints
     return long_table(
         tags.weight[:, None] > 0,
@@ -142,7 +136,7 @@ def _tags(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def _curves(model: NortonModel, fitted: Fitted) -> pd.DataFrame:
+def _curves(model: NortonParts, fitted: Fitted) -> pd.DataFrame:
     fitted_years = np.arange(model.first_year, model.last_year + 1)
     always = [
         ("selectivity", "winter", "winter_selectivity"),

@@ -1,61 +1,26 @@
 """The seasonal model behind the model interface."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, NamedTuple, Self, cast
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf, take
-from jaxcrab.core.likelihoods import IndexFit, log_variance, normal
-from jaxcrab.core.parameters import Parameters, Values
-from jaxcrab.models.description import Description
-from jaxcrab.models.interface import Model
+from jaxcrab.core.likelihoods import IndexFit, log_variance
+from jaxcrab.core.parameters import Values
+from jaxcrab.models.interface import Census, Itemised, Pointwise, Projectable, Ridged, SizeClasses
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
-from jaxcrab.models.outlook import Census, Projectable, SizeClasses
-from jaxcrab.models.pointwise import Itemised, Pointwise
-from jaxcrab.models.ridge import Ridged
 from jaxcrab.models.seasonal import tables
 from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
-from jaxcrab.models.seasonal.equations.compositions import Compositions
 from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
-from jaxcrab.models.seasonal.equations.observations import Catchability, Catches, CatchFit, Indices
-from jaxcrab.models.seasonal.equations.population import Population, Stock
-from jaxcrab.models.seasonal.reference.average_year import Future
+from jaxcrab.models.seasonal.equations.observations import CatchFit
+from jaxcrab.models.seasonal.equations.population import Population
+from jaxcrab.models.seasonal.parts import SeasonalParts
 from jaxcrab.models.seasonal.reference.outlook import SeasonalOutlook, take_census
-from jaxcrab.models.seasonal.reference.reference_points import Conventions, ReferencePoints
-from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Origin:
-    """What the model was built from, for work on the host. It enters no program."""
-
-    specification: SeasonalSpecification
-    rebuild: Callable[[int], "SeasonalModel"]  # with this many years peeled
-    peeled: int
-    gmacs_steps: list[tuple[str, Conventions]]
-
-    def __repr__(self) -> str:
-        return "Origin(...)"
-
-
-class Penalties(eqx.Module):
-    """Weights, and the deviations of time-varying parameters."""
-
-    recruitment_differences: Float[Leaf, ""]
-    sex_ratio: Float[Leaf, ""]
-    selectivity_differences: Float[Leaf, ""]
-    initial_differences: Float[Leaf, ""]
-    deviation_position: Int[Leaf, " deviation"]
-    deviation_sd: Float[Leaf, " deviation"]
-    deviation_weight: Float[Leaf, " deviation"]
 
 
 class Predictions(NamedTuple):
@@ -67,34 +32,11 @@ class Predictions(NamedTuple):
     increments: list[IncrementFit]
 
 
-class SeasonalModel(Model, Itemised, Projectable, Ridged):
+class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
     """Crab by sex, maturity, shell and size, through seasons of death, growth and recruitment."""
 
     # A batch costs as much for each lane, and twice as much to compile.
     cpu_lanes: ClassVar[int] = 1
-
-    description: Description = eqx.field(static=True)
-    origin: Origin = eqx.field(static=True)
-    parameters: Parameters
-    is_fitted: Float[Leaf, " year"]
-    stock: Stock
-    catches: Catches
-    catchability: Catchability
-    indices: Indices
-    compositions: tuple[Compositions, ...]
-    tags: tuple[Tags, ...]
-    increments: tuple[Increments, ...]
-    penalties: Penalties
-    advice: ReferencePoints
-    future: Future
-
-    @property
-    def last_year(self) -> int:
-        return self.origin.specification.settings.last_year - self.origin.peeled
-
-    def years(self) -> dict[str, range]:
-        fitted = range(self.origin.specification.settings.first_year, self.last_year + 1)
-        return dict.fromkeys(("mmb", "legal_biomass", "recruitment"), fitted)
 
     def predict(self, values: Values) -> Predictions:
         population = self.stock(values)
@@ -117,9 +59,6 @@ class SeasonalModel(Model, Itemised, Projectable, Ridged):
         predicted, stock, zero = self.predict(values), self.stock, jnp.zeros(())
         compositions = zip(self.compositions, predicted.compositions, strict=True)
         increments = list(map(Increments.score, self.increments, predicted.increments))
-        offsets = stock.initial.logs.vector(values) * stock.initial.logs.vector(
-            self.parameters.estimated
-        )
         return {
             "catch_data": self.catches.score(predicted.catches).sum(),
             "index_data": self.indices.score(predicted.indices).sum(),
@@ -130,27 +69,10 @@ class SeasonalModel(Model, Itemised, Projectable, Ridged):
             "tagging_data": sum(map(jnp.sum, map(Tags.score, self.tags, predicted.tags)), zero),
             "growth_data": sum((likelihood.sum() for likelihood, _ in increments), zero),
             "positive_growth_penalty": sum((penalty for _, penalty in increments), zero),
-            "penalties": self._penalty(values, predicted.population),
+            "penalties": self.penalties(values, stock, predicted.population, self.is_fitted),
             "priors": self.parameters.negative_log_prior(values),
-            "initial_size_structure": jnp.sum(offsets**2)
-            if stock.initial.form == "scaled"
-            else zero,
+            "initial_size_structure": stock.initial.penalty(values, self.parameters.estimated),
         }
-
-    def _penalty(self, values: Values, population: Population) -> Float[Array, ""]:
-        weights, stock, fitted = self.penalties, self.stock, self.is_fitted
-        recruit_changes = normal(jnp.diff(population.recruits.deviation), 1.0) * fitted[1:]
-        log_recruits = jnp.log(fitted @ population.recruits.number)
-        initial_changes = normal(jnp.diff(stock.initial.listed_logs(values, stock.calendar)), 1.0)
-        deviations = normal(take(values, weights.deviation_position), weights.deviation_sd)
-        return (
-            stock.fishing.penalty(values, population.capture_rate, fitted.sum())
-            + weights.recruitment_differences * recruit_changes.sum()
-            + weights.sex_ratio * (log_recruits[-1] - log_recruits[0]) ** 2
-            + weights.selectivity_differences * population.curves.roughness
-            + weights.initial_differences * initial_changes.sum()
-            + weights.deviation_weight @ deviations
-        )
 
     def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
         stock, population = self.stock, self.stock(values)

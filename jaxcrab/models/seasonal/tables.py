@@ -1,14 +1,13 @@
 """The seasonal model's fitted values as tidy tables."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxcrab.models.interface import POINTWISE_COLUMNS
 from jaxcrab.models.long_table import long_table
 from jaxcrab.models.observation_table import (
     CATCH,
@@ -18,7 +17,7 @@ from jaxcrab.models.observation_table import (
     observation_rows,
     weighted_by_sample_size,
 )
-from jaxcrab.models.pointwise import POINTWISE_COLUMNS
+from jaxcrab.models.seasonal.parts import SeasonalParts
 from jaxcrab.models.seasonal.settings.model import SHELLS
 from jaxcrab.models.seasonal.settings.specification import (
     ALL,
@@ -27,13 +26,10 @@ from jaxcrab.models.seasonal.settings.specification import (
     samples_by_likelihood,
 )
 
-if TYPE_CHECKING:
-    from jaxcrab.models.seasonal.model import SeasonalModel
-
 Fitted = dict[str, np.ndarray]
 
 
-def tabulate(model: SeasonalModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
+def tabulate(model: SeasonalParts, fitted: Fitted) -> dict[str, pd.DataFrame]:
     settings = model.origin.specification.settings
     size, sexes = model.stock.midpoints, np.array(list(settings.sexes))
     years = np.arange(settings.first_year, model.last_year + 2)
@@ -89,7 +85,7 @@ def tabulate(model: SeasonalModel, fitted: Fitted) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if not table.empty}
 
 
-def observations(model: SeasonalModel) -> pd.DataFrame:
+def observations(model: SeasonalParts) -> pd.DataFrame:
     specification = model.origin.specification
     indices, series = index_rows(specification), specification.settings.compositions
     surveys = {row.fleet for row in indices} - {row.fleet for row in specification.catch}
@@ -118,7 +114,7 @@ def observations(model: SeasonalModel) -> pd.DataFrame:
     return _stack(frames)
 
 
-def pointwise_rows(model: SeasonalModel) -> pd.DataFrame:
+def pointwise_rows(model: SeasonalParts) -> pd.DataFrame:
     specification, listed = model.origin.specification, observations(model)
     sexes, catches = list(specification.settings.sexes), model.catches
     forms = ["lognormal"] * len(model.indices.weight)
@@ -176,7 +172,7 @@ def _row_labels(rows: list[Any]) -> dict[str, Any]:
     }
 
 
-def _catch(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
+def _catch(model: SeasonalParts, fitted: Fitted) -> pd.DataFrame:
     predicted, observed = fitted["catches"]
     return long_table(
         model.catches.is_fitted,
@@ -188,7 +184,7 @@ def _catch(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def _indices(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
+def _indices(model: SeasonalParts, fitted: Fitted) -> pd.DataFrame:
     predicted, variance = fitted["indices"]
     return long_table(
         model.indices.weight > 0,
@@ -200,7 +196,7 @@ def _indices(model: SeasonalModel, fitted: Fitted) -> pd.DataFrame:
     )
 
 
-def _compositions(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+def _compositions(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
     groups = samples_by_likelihood(model.origin.specification).values()
     for n, (data, samples) in enumerate(zip(model.compositions, groups, strict=True)):
         rows = [row for sample in samples for row in sample]
@@ -227,7 +223,7 @@ def _compositions(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame
         )
 
 
-def _tags(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+def _tags(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
     """Pooled over sexes, fleets, years and growth periods."""
     size, frames = model.stock.midpoints, []
     for n, tags in enumerate(model.tags):
@@ -254,7 +250,7 @@ def _tags(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
         )
 
 
-def _curves(model: SeasonalModel, fitted: Fitted) -> Iterable[pd.DataFrame]:
+def _curves(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
     """Each curve once for every run of years in which it is the same."""
     settings = model.origin.specification.settings
     years = range(settings.first_year, model.last_year + 1)

@@ -15,6 +15,7 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.growth import yearly_transition
 from jaxcrab.core.likelihoods import (
     IndexFit,
+    freeman_tukey,
     log_variance,
     lognormal_draw,
     multinomial,
@@ -22,9 +23,9 @@ from jaxcrab.core.likelihoods import (
     normalise,
 )
 from jaxcrab.core.parameters import Block, Values
+from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.norton.equations.dynamics import Population, Rates
 from jaxcrab.models.norton.settings.model import POT_DATA_SETS
-from jaxcrab.models.pointwise import Pointwise, freeman_tukey
 
 
 class Index(eqx.Module):

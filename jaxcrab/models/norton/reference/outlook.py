@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcrab.models.interface import Census, Limit, Outlook, Scalar, Year
 from jaxcrab.models.norton.equations.dynamics import (
     Catch,
     Rates,
@@ -13,7 +14,6 @@ from jaxcrab.models.norton.equations.dynamics import (
 )
 from jaxcrab.models.norton.equations.processes import Sizes
 from jaxcrab.models.norton.reference.tier_four import Pots, TierFour
-from jaxcrab.models.outlook import Census, Limit, Outlook, Scalar, Year
 
 Numbers = Float[Array, "shell size"]
 

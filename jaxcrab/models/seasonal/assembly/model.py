@@ -12,7 +12,9 @@ from jaxcrab.models.seasonal.assembly import data as build_data
 from jaxcrab.models.seasonal.assembly.advice import build_advice, build_future
 from jaxcrab.models.seasonal.assembly.context import Context
 from jaxcrab.models.seasonal.assembly.stock import build_stock
-from jaxcrab.models.seasonal.model import Origin, Penalties, SeasonalModel
+from jaxcrab.models.seasonal.equations.penalties import Penalties
+from jaxcrab.models.seasonal.model import SeasonalModel
+from jaxcrab.models.seasonal.parts import Origin
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 

@@ -37,6 +37,7 @@ class EstimatedGrowth(eqx.Module):
     def increment_and_scale(
         self, parameters: Float[Array, " parameter"], size: Float[Leaf, " size"]
     ) -> tuple[Float[Array, " size"], Float[Array, ""]]:
+        """The mean gain in a molt from each size, and the scale of its spread, as A.17 takes."""
         if self.increment_form == "by_class":
             return parameters[: len(size)], parameters[-1]
         if self.increment_form == "linear":
@@ -52,6 +53,7 @@ class EstimatedGrowth(eqx.Module):
     def __call__(
         self, values: Values, edges: Float[Leaf, " edge"]
     ) -> Float[Array, "period from_size to_size"]:
+        """Where molting crab go. The form ``gamma_increment`` is equation A.17."""
         own = edges[: self.classes + 1]
         size = (own[:-1] + own[1:]) / 2
 
@@ -64,12 +66,13 @@ class EstimatedGrowth(eqx.Module):
             cumulative = growth.polynomial_normal_cumulative if self.polynomial_normal else ndtr
             return growth.folded_normal_growth(own, size + increment, scale, cumulative)
 
-        beyond = (0, len(edges) - len(own))
-        return jnp.pad(jax.vmap(matrix)(self.schedule.by_period(values)), ((0, 0), beyond, beyond))
+        matrices = jax.vmap(matrix)(self.schedule.by_period(values))
+        unreached_classes = (0, len(edges) - len(own))
+        return jnp.pad(matrices, ((0, 0), unreached_classes, unreached_classes))
 
 
 class Molting(eqx.Module):
-    """A falling logistic whose scale is its mean times a CV, or else a table."""
+    """The probability of molting: a falling logistic (equation A.16), or else a table."""
 
     schedule: Schedule | None
     table: Float[Leaf, "year size"] | None
@@ -77,8 +80,9 @@ class Molting(eqx.Module):
     def __call__(self, values: Values, size: Float[Leaf, " size"]) -> Float[Array, "year size"]:
         if self.schedule is None:
             return jnp.asarray(self.table)
-        mean, cv = self.schedule.by_period(values).T[:, :, None]
-        return self.schedule.spread(logistic(size, -1 / (mean * cv), mean))
+        size_50, cv = self.schedule.by_period(values).T[:, :, None]
+        sd = size_50 * cv
+        return self.schedule.spread(logistic(size, -1 / sd, size_50))
 
 
 class GroupMortality(eqx.Module):
@@ -90,6 +94,20 @@ class GroupMortality(eqx.Module):
     relative_to: int | None = eqx.field(static=True)
     years_as: int | None = eqx.field(static=True)
 
+    def by_size(
+        self, values: Values, classes: int, earlier_groups: list[Float[Array, " size"]]
+    ) -> Float[Array, " size"]:
+        """M before any change by year. A relative group's parameters are logs of ratios."""
+        parameter, other = self.schedule.base.scalar(values), self.relative_to
+        if other is None:
+            rate = jnp.full(classes, parameter)
+        else:
+            rate = earlier_groups[other] * jnp.exp(parameter)
+        for first_class, step in zip(self.step_classes, self.steps.vector(values), strict=True):
+            stepped = step if other is None else rate * jnp.exp(step)
+            rate = jnp.where(jnp.arange(classes) >= first_class, stepped, rate)
+        return rate
+
 
 class NaturalMortality(eqx.Module):
     groups: tuple[GroupMortality, ...]
@@ -100,18 +118,15 @@ class NaturalMortality(eqx.Module):
         return self.groups[0].schedule.base.scalar(values)
 
     def __call__(self, values: Values, classes: int) -> Float[Array, "year sex maturity size"]:
-        bases: list[Array] = []
+        """Each group's M by size (in equation A.6), changed by blocks of years (equation A.10)."""
+        by_size: list[Array] = []
         by_year: list[Array] = []
         for group in self.groups:
-            rate, relative = group.schedule.base.scalar(values), group.relative_to
-            base = jnp.full(classes, rate) if relative is None else bases[relative] * jnp.exp(rate)
-            for first, step in zip(group.step_classes, group.steps.vector(values), strict=True):
-                stepped = step if relative is None else base * jnp.exp(step)
-                base = jnp.where(jnp.arange(classes) >= first, stepped, base)
-            bases.append(base)
+            own = group.by_size(values, classes, by_size)
+            by_size.append(own)
             if group.years_as is None:
-                by_year.append(group.schedule.spread(group.schedule.by_period(values, base)))
+                by_year.append(group.schedule.spread(group.schedule.by_period(values, own)))
             else:
-                by_year.append(by_year[group.years_as] * base / bases[group.years_as])
+                by_year.append(by_year[group.years_as] * own / by_size[group.years_as])
         by_sex = [jnp.stack([by_year[group] for group in sex], axis=1) for sex in self.group_of]
         return jnp.stack(by_sex, axis=1)

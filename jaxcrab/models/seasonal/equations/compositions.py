@@ -12,9 +12,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.gamma import log_gamma
-from jaxcrab.core.likelihoods import normalise
+from jaxcrab.core.likelihoods import freeman_tukey, normalise
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.pointwise import Pointwise, freeman_tukey
+from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.seasonal.equations.observations import Sampling
 from jaxcrab.models.seasonal.equations.population import Population
 

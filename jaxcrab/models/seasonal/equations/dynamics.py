@@ -18,6 +18,7 @@ Numbers = Float[Array, "sex maturity shell size"]
 
 _Doubling = tuple[Array, Array, Array]  # the stock, and a block of years' stock and map
 
+_MATURE, _IMMATURE, _NEW_SHELL = 0, 1, 0
 _DOUBLINGS = 10
 LONGEST_RUN_UP = 2**_DOUBLINGS - 1  # years
 
@@ -42,27 +43,46 @@ class YearRates(NamedTuple):
 
 
 def molt_and_mature(numbers: Numbers, rates: YearRates, calendar: Calendar) -> Numbers:
-    """Crab that molt grow, become new-shell, and may mature at their new size."""
+    """Crab that molt grow, become new-shell, and may mature at their new size.
+
+    With one maturity state and one shell condition, this is (I - P) + X P of equation A.1.
+    """
     _, states, shells, _ = calendar.shape
-    molt = jax.vmap(molt_and_grow)
-    pooled = numbers.sum(axis=2)
-    grown = molt(pooled[:, -1], rates.molt_probability, rates.growth)[:, None]
-    if states == 2:
-        if calendar.terminal_molt:
-            mature = jnp.stack([jnp.zeros_like(pooled[:, 0]), pooled[:, 0]], axis=1)
-        else:
-            mature = molt(pooled[:, 0], rates.molt_probability, rates.growth)
-        maturing = grown[:, 0, 0] * rates.maturation
-        maturing = jnp.stack([maturing, jnp.zeros_like(maturing)], axis=1)
-        grown = jnp.stack([mature + maturing, grown[:, 0] - maturing], axis=1)
+    by_maturity = numbers.sum(axis=2)
+
+    def molt(crab: Float[Array, "sex size"]) -> Float[Array, "sex shell size"]:
+        return jax.vmap(molt_and_grow)(crab, rates.molt_probability, rates.growth)
+
+    def as_new_shell(crab: Float[Array, "sex size"]) -> Float[Array, "sex shell size"]:
+        return jnp.stack([crab, jnp.zeros_like(crab)], axis=1)
+
+    def as_old_shell(crab: Float[Array, "sex size"]) -> Float[Array, "sex shell size"]:
+        return jnp.stack([jnp.zeros_like(crab), crab], axis=1)
+
+    if states == 1:
+        grown = molt(by_maturity[:, 0])[:, None]
+    else:
+        immature = molt(by_maturity[:, _IMMATURE])
+        mature = (as_old_shell if calendar.terminal_molt else molt)(by_maturity[:, _MATURE])
+        maturing = as_new_shell(immature[:, _NEW_SHELL] * rates.maturation)
+        grown = jnp.stack([mature + maturing, immature - maturing], axis=1)
     return grown if shells == 2 else grown.sum(axis=2, keepdims=True)
+
+
+def add_recruits(numbers: Numbers, recruits: Float[Array, "sex size"]) -> Numbers:
+    """Recruits join the immature, new-shell crab: the last state, and the first shell."""
+    _, states, shells, _ = numbers.shape
+    other_groups = (0, 0), (states - 1, 0), (0, shells - 1), (0, 0)
+    return numbers + jnp.pad(recruits[:, None, None], other_groups)
 
 
 def run_year(
     numbers: Numbers, rates: YearRates, calendar: Calendar
 ) -> tuple[Numbers, list[Numbers]]:
-    """Next year's first numbers, and the numbers at the start of each season of this one."""
-    _, states, shells, _ = calendar.shape
+    """Equation A.1 for each season in turn: crab survive, then molt, then recruits join them.
+
+    Returns next year's first numbers, and the numbers at the start of each season of this one.
+    """
     by_season = []
     for season, survival in enumerate(rates.survival):
         by_season.append(numbers)
@@ -70,9 +90,7 @@ def run_year(
         if season == calendar.growth_season:
             numbers = molt_and_mature(numbers, rates, calendar)
         if season == calendar.recruitment_season:
-            # Recruits are immature, new-shell crab.
-            padding = (0, 0), (states - 1, 0), (0, shells - 1), (0, 0)
-            numbers = numbers + jnp.pad(rates.recruits[:, None, None], padding)
+            numbers = add_recruits(numbers, rates.recruits)
     return numbers, by_season
 
 

@@ -30,8 +30,11 @@ def gear_effects(
     lands: Float[Leaf, "fleet sex"],
     discard_mortality: Float[Leaf, "*year fleet"],
 ) -> Gear:
-    caught, kept = selectivity + TRACE, retention * lands[:, :, None]
-    return Gear(caught, kept, caught * (kept + (1 - kept) * discard_mortality[..., None, None]))
+    """A caught crab dies if it is kept, or if discarding kills it: the bracket of equation A.6."""
+    caught = selectivity + TRACE
+    kept = retention * lands[:, :, None]
+    dies_as_discard = (1 - kept) * discard_mortality[..., None, None]
+    return Gear(caught, kept, killed=caught * (kept + dies_as_discard))
 
 
 class SeasonMortality(NamedTuple):
@@ -50,15 +53,19 @@ class SeasonMortality(NamedTuple):
 
     @property
     def survival(self) -> Float[Array, "*when sex maturity size"]:
-        """exp(-Z) in a continuous season, and 1 - Z / Zc (1 - exp(-Zc)) in an instantaneous one."""
-        survival = jnp.exp(-self.depletion)
+        """exp(-Z) in a continuous season (equation A.2).
+
+        In an instantaneous one it is 1 - Z / Zc (1 - exp(-Zc)), where Zc is the depletion.
+        """
+        never_taken = jnp.exp(-self.depletion)
         if self.depletion is self.total:
-            return survival
-        return survival + (self.depletion - self.total) * self.exposure
+            return never_taken
+        released_alive = (self.depletion - self.total) * self.exposure
+        return never_taken + released_alive
 
 
 def mean_survival(rate: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """(1 - exp(-rate)) / rate: catch is numbers times capture rate times this."""
+    """(1 - exp(-Z)) / Z, the factor that the catch equations A.11 to A.13 and A.20 share."""
     return -jnp.expm1(-(rate + TRACE)) / (rate + TRACE)
 
 
@@ -68,13 +75,19 @@ def season_mortality(
     gear: Gear,
     continuous: Bool[Leaf, "*when 1 1 1"] | bool,
 ) -> SeasonMortality:
-    def with_fishing(effect: Float[Array, "*#when fleet sex size"]) -> Array:
-        return natural + jnp.sum(capture_rate[..., None] * effect, axis=-3)[..., None, :]
+    """Total mortality (equations A.6 and A.21), and the rate of meeting the gear (equation A.7).
 
-    total = with_fishing(gear.killed)
+    ``natural`` is this season's share of M.
+    """
+
+    def over_fleets(effect: Float[Array, "*#when fleet sex size"]) -> Array:
+        return jnp.sum(capture_rate[..., None] * effect, axis=-3)[..., None, :]
+
+    total = natural + over_fleets(gear.killed)
     if continuous is True:
         return SeasonMortality(total, total)
-    return SeasonMortality(total, jnp.where(continuous, total, with_fishing(gear.caught) + TRACE))
+    encounters = natural + over_fleets(gear.caught) + TRACE
+    return SeasonMortality(total, depletion=jnp.where(continuous, total, encounters))
 
 
 class Fishing(eqx.Module):
@@ -132,10 +145,13 @@ class Fishing(eqx.Module):
         return take(values, self.level_position) * self.has_level
 
     def __call__(self, values: Values) -> Float[Array, "year fishery sex"]:
+        """Fully selected F: the males' by equation A.8, and the females' by equation A.9."""
         deviations = take(values, self.deviation_position) * self.has_deviation
-        own = take(self.log_levels(values), self.fleets) + deviations
-        is_female = np.arange(own.shape[-1])
-        return jnp.exp(own[..., :1] + own * is_female) * self.has_deviation[..., :1]
+        own_terms = take(self.log_levels(values), self.fleets) + deviations
+        log_male_rate = own_terms[..., :1]
+        female_offset = own_terms * np.arange(own_terms.shape[-1])  # 0 for males
+        is_open = self.has_deviation[..., :1]
+        return jnp.exp(log_male_rate + female_offset) * is_open
 
     def penalty(
         self,
@@ -143,6 +159,7 @@ class Fishing(eqx.Module):
         capture_rate: Float[Array, "year fishery sex"],
         years: Float[Leaf, ""],
     ) -> Float[Array, ""]:
+        """On the deviations' mean and squares, and on each fishery's mean F against a target."""
         deviations = take(values, self.penalised_position) * self.is_penalised
         mean = deviations.sum(axis=-1) / jnp.maximum(self.is_penalised.sum(axis=-1), 1)
         total = jnp.sum(self.mean_penalty * mean**2 + self.square_penalty * (deviations**2).sum(-1))

@@ -11,9 +11,9 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.growth import yearly_transition
-from jaxcrab.core.likelihoods import lognormal_draw, normal, normalise
+from jaxcrab.core.likelihoods import freeman_tukey, lognormal_draw, normal, normalise
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.pointwise import Pointwise, freeman_tukey
+from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.equations.population import Population
 

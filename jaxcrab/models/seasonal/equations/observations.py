@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.pointwise import Pointwise
+from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.seasonal.equations.fishing import mean_survival
 from jaxcrab.models.seasonal.equations.population import Population
 from jaxcrab.models.seasonal.equations.schedules import Schedule
@@ -45,7 +45,11 @@ class Sampling(eqx.Module):
         return take(rates.reshape(-1, rates.shape[-1]), self.cell)
 
     def available(self, population: Population) -> Float[Array, "term size"]:
-        """The counted crab, before the gear selects among them."""
+        """The counted crab, before the gear selects among them.
+
+        For a catch this is N (1 - exp(-Z)) / Z of equations A.11 to A.13, times the weight at
+        size of equation A.14 where the catch is weighed.
+        """
 
         def view(season: int, exposed: bool) -> Float[Array, "year sex maturity shell size"]:
             numbers = population.numbers[season]
@@ -58,6 +62,7 @@ class Sampling(eqx.Module):
         return reduce(add, jnp.unstack(crab, axis=1))
 
     def selection(self, gear: GearCurves) -> Float[Array, "term size"]:
+        """Selectivity times the share that is landed (A.11), discarded (A.12) or either (A.13)."""
         constant, per_retained = self.catch_types.T[:, :, None, None]
         curves = gear.selectivity * (constant + per_retained * gear.retention)
         return take(curves.reshape(-1, curves.shape[-1]), self.curve)
@@ -92,7 +97,10 @@ class Catches(eqx.Module):
     def predict(
         self, selected: Float[Array, "term size"], capture_rate: Float[Array, "year fishery sex"]
     ) -> CatchFit:
-        """A row with only effort is given the catch at its series' mean capture rate per effort."""
+        """Equations A.11 to A.14: the selected crab, times the fully selected F.
+
+        A row with only effort is given the catch at its series' mean capture rate per effort.
+        """
         rows, per_rate = self.sampling, selected.sum(axis=1)
         predicted = rows.by_row(per_rate * take(capture_rate.ravel(), self.rate))
         if not self.from_effort:
@@ -146,13 +154,14 @@ class Indices(eqx.Module):
     def predict(
         self, values: Values, population: Population, catchability: Float[Array, "series year"]
     ) -> IndexFit:
+        """Catchability times the crab that the gear selects, at the time of the survey."""
         rows = self.sampling
         crab = rows.selected(population)
         if self.timing is not None:
             crab *= jnp.exp(-self.timing[:, None] * rows.depletion(population))
         available = rows.by_row(crab.sum(axis=1))
-        extra = log_variance(jnp.exp(take(values, self.log_extra_cv_position)))
-        variance = log_variance(self.cv) / self.precision + extra
+        extra_cv = jnp.exp(take(values, self.log_extra_cv_position))
+        variance = log_variance(self.cv) / self.precision + log_variance(extra_cv)
         return IndexFit(take(catchability.ravel(), self.catchability) * available, variance)
 
     def score(self, fit: IndexFit) -> Float[Array, " row"]:

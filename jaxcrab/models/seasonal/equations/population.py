@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.core.parameters import Block, Values
@@ -62,12 +62,19 @@ class InitialNumbers(eqx.Module):
     def __call__(
         self, values: Values, unfished: Callable[[], YearRates], calendar: Calendar
     ) -> Numbers:
+        """The numbers at the start of the first year. The form ``scaled`` is equation A.3."""
         logs = self.listed_logs(values, calendar)
         if self.form == "unfished":
             return self.recruitment_multiplier * run_up(unfished(), calendar, self.run_up_years)
         if self.form == "scaled":
             return jnp.exp(self.log_abundance.scalar(values) + logs - jax.nn.logsumexp(logs))
         return jnp.exp(logs) if self.form == "free" else jnp.full(calendar.shape, _EMPTY)
+
+    def penalty(self, values: Values, estimated: Bool[Leaf, " parameter"]) -> Float[Array, ""]:
+        """The squares of the estimated offsets of equation A.3."""
+        if self.form != "scaled":
+            return jnp.zeros(())
+        return jnp.sum((self.logs.vector(values) * self.logs.vector(estimated)) ** 2)
 
 
 class Stock(eqx.Module):
@@ -110,10 +117,12 @@ class Stock(eqx.Module):
         by_season: list[Float[Array, "*year sex maturity shell size"]],
         weight: Float[Leaf, "*year sex maturity size"],
     ) -> Float[Array, "*year"]:
+        """Equation A.18: the weight of the mature crab at the start of the season of mating."""
         numbers = by_season[self.calendar.mmb_season].sum(axis=-2)
         return jnp.sum(numbers * weight * self.mature, axis=(-3, -2, -1))
 
     def __call__(self, values: Values) -> Population:
+        """Every process in every year, and then the yearly step from each year to the next."""
         size, calendar, fishing = self.midpoints, self.calendar, self.fishing
         curves = self.curves(values, size)
         natural, capture_rate = self.natural_mortality(values, len(size)), fishing(values)
@@ -133,26 +142,34 @@ class Stock(eqx.Module):
         entering = recruits.number[:, :, None] * recruit_sizes
 
         def rates(
-            survival: list[Array], molting: Array, maturation: Array, new: Array, year: Array | int
+            survival: list[Array],
+            molting: Array,
+            maturation: Array,
+            new_crab: Array,
+            year: Array | int,
         ) -> YearRates:
-            return YearRates(survival, molting, self.growth_in(growth, year), maturation, new)
+            return YearRates(survival, molting, self.growth_in(growth, year), maturation, new_crab)
 
         def unfished() -> YearRates:
             survival = [jnp.exp(-own[0]) for own in natural_by_season]
-            usual = entering[0] * jnp.exp(-recruits.deviation[0])
-            return rates(survival, molt_probability[0], self.maturation[0], usual, 0)
+            usual_recruits = entering[0] * jnp.exp(-recruits.deviation[0])
+            return rates(survival, molt_probability[0], self.maturation[0], usual_recruits, 0)
 
         # Only each year's first numbers need the recursion. The other seasons' follow from them.
         def step(numbers: Numbers, this_year: tuple[Any, ...]) -> tuple[Numbers, Numbers]:
-            return run_year(numbers, rates(*this_year), merged_calendar)[0], numbers
+            next_year, _ = run_year(numbers, rates(*this_year), merged_calendar)
+            return next_year, numbers
+
+        def through_seasons(first_season: Numbers, *this_year: Any) -> list[Numbers]:
+            _, by_season = run_year(first_season, rates(*this_year), calendar)
+            return by_season
 
         survival = [season.survival for season in mortality]
-        merged, merged_calendar = merge_seasons(survival, calendar)
+        merged_survival, merged_calendar = merge_seasons(survival, calendar)
         yearly = molt_probability, self.maturation, entering, np.arange(len(natural))
-        _, first = jax.lax.scan(step, self.initial(values, unfished, calendar), (merged, *yearly))
-        numbers = jax.vmap(lambda numbers, *own: run_year(numbers, rates(*own), calendar)[1])(
-            first, survival, *yearly
-        )
+        initial = self.initial(values, unfished, calendar)
+        _, first_seasons = jax.lax.scan(step, initial, (merged_survival, *yearly))
+        numbers = jax.vmap(through_seasons)(first_seasons, survival, *yearly)
         return Population(
             curves,
             capture_rate,

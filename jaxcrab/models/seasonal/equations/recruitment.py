@@ -45,20 +45,24 @@ class Recruitment(eqx.Module):
         return self._over_years(self.male_logits, values).sum() / self.has_deviation.sum()
 
     def __call__(self, values: Values) -> Recruits:
-        log_mean, deviation = (
-            self.log_mean.by_year(values),
-            self._over_years(self.deviations, values),
-        )
+        """Equation A.4. Its median is of each sex, and its logit is here that of the males."""
+        log_mean = self.log_mean.by_year(values)
+        deviation = self._over_years(self.deviations, values)
         logit = self._over_years(self.male_logits, values)
         if self.logits_estimated:
             logit -= self._mean_logit(values) * self.has_deviation
         sexes = len(self.sizes)
-        share = jax.nn.sigmoid(jnp.stack([logit, -logit], axis=1))
-        share = share if sexes == 2 else jnp.ones_like(share[:, :1])
-        number = sexes * jnp.exp(log_mean + deviation)[:, None] * share
+        sex_share = jax.nn.sigmoid(jnp.stack([logit, -logit], axis=1))
+        sex_share = sex_share if sexes == 2 else jnp.ones_like(sex_share[:, :1])
+        all_sexes = sexes * jnp.exp(log_mean + deviation)
+        number = all_sexes[:, None] * sex_share
         return Recruits(log_mean, deviation, logit, number)
 
     def size_shares(self, values: Values, edges: Float[Leaf, " edge"]) -> Float[Array, "sex size"]:
+        """Equation A.5, rescaled over the classes that take recruits.
+
+        The females' mean and scale are given as the logs of their ratios to the males'.
+        """
         shares = []
         mean, scale = (block.scalar(values) for block in self.sizes[0][:2])
         for sex, (own_mean, own_scale, classes) in enumerate(self.sizes):
@@ -66,8 +70,9 @@ class Recruitment(eqx.Module):
                 mean *= jnp.exp(own_mean.scalar(values))
                 scale *= jnp.exp(own_scale.scalar(values))
             if self.size_form == "gamma":
-                scaled = edges[: classes + 1] / scale
-                share = jax.nn.softmax(gamma_log_mass(scaled[:-1], scaled[1:], mean / scale))
+                scaled_edges, shape = edges[: classes + 1] / scale, mean / scale
+                log_mass = gamma_log_mass(scaled_edges[:-1], scaled_edges[1:], shape)
+                share = jax.nn.softmax(log_mass)
             else:
                 # The Tanner crab form. Its shape really is divided by the scale twice.
                 size = (edges[:-1] + edges[1:]) / 2

@@ -12,7 +12,10 @@ from jaxcrab.core.parameters import Block, Values
 
 
 class Effect(eqx.Module):
-    """A linear combination of some parameters, which acts on others in some periods."""
+    """A linear combination of some parameters, which acts on others in some periods.
+
+    The operation ``multiply_exp`` on blocks of natural mortality is equation A.10.
+    """
 
     operation: str = eqx.field(static=True)
     coefficients: Block = eqx.field(static=True)

@@ -29,7 +29,7 @@ def _normal_limb(beyond_peak: Float[Array, " size"], sd: Float[Array, ""]) -> Fl
 def log_curve(
     form: str, logs: Float[Array, " parameter"], size: Float[Leaf, " size"]
 ) -> Float[Array, " size"]:
-    """The log of a parametric curve, from the logs of its parameters."""
+    """The log of a parametric curve, from the logs of its parameters. ``logistic`` is A.15."""
     natural = jnp.exp(logs)
     if form == "logistic":
         mean, sd = natural

@@ -39,6 +39,7 @@ class AverageYear(NamedTuple):
     biology: YearRates  # without its survival
 
     def under(self, rates: Rates) -> tuple[YearRates, Float[Array, "season fleet sex"]]:
+        """The year's rates at these capture rates (equation A.21), and those rates by sex."""
         capture_rate = rates.T[:, :, None] * self.sex_multiplier
         survival = self._mortality(capture_rate, False).survival
         return self.biology._replace(survival=jnp.unstack(survival)), capture_rate
@@ -52,17 +53,18 @@ class AverageYear(NamedTuple):
     def project(
         self, numbers: Numbers, rates: Rates, swapped: Bool[Leaf, ""] | bool = False
     ) -> Outcome:
-        """One year's MMB and catch, by the yearly step and catch equation of the fit."""
+        """One year's MMB and catch (equation A.20), by the yearly step of the fit."""
         year, capture_rate = self.under(rates)
         following, by_season = run_year(numbers, year, self.stock.calendar)
+        biomass = jnp.stack(by_season).sum(axis=3) * self.weight  # by season, sex, maturity, size
         exposure = self._mortality(capture_rate, swapped).exposure
-        exposed = jnp.sum(jnp.stack(by_season).sum(axis=3) * self.weight * exposure, axis=2)
-        met = jnp.sum(capture_rate[..., None] * exposed[:, None], axis=0)
+        exposed = jnp.sum(biomass * exposure, axis=2)
+        if_fully_selected = jnp.sum(capture_rate[..., None] * exposed[:, None], axis=0)  # by fleet
         return Outcome(
             following,
-            self.stock.mmb(by_season, self.weight),
-            jnp.sum(met * self.gear.killed, axis=(1, 2)),
-            jnp.sum(met * self.gear.caught * self.gear.retention),
+            mmb=self.stock.mmb(by_season, self.weight),
+            dead_catch=jnp.sum(if_fully_selected * self.gear.killed, axis=(1, 2)),
+            retained_catch=jnp.sum(if_fully_selected * self.gear.caught * self.gear.retention),
         )
 
     def equilibrium(self, rates: Rates, years: Float[Leaf, ""]) -> Numbers:

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcrab.models.outlook import Census, Limit, Outlook, Scalar, Year
+from jaxcrab.models.interface import Census, Limit, Outlook, Scalar, Year
 from jaxcrab.models.seasonal.equations.dynamics import LONGEST_RUN_UP, Numbers
 from jaxcrab.models.seasonal.reference.average_year import AverageYear, Rates
 from jaxcrab.models.seasonal.reference.reference_points import Basis, ReferencePoints

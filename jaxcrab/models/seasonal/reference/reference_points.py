@@ -82,7 +82,10 @@ class ReferencePoints(eqx.Module):
         return jnp.sum(rates[:, :, None] * seasons, axis=1)
 
     def spr_multiplier(self, year: AverageYear, mean: Rates) -> tuple[Scalar, Scalar, Scalar]:
-        """The multiple of the adjustable fleets' F that meets the SPR target; MMB and SPR there."""
+        """Equation A.19: the multiple of the adjustable fleets' F that meets the SPR target.
+
+        Returns it, and the MMB and SPR that it gives, by Newton's method.
+        """
         rules = self.conventions
         directed = self.adjustable_f(mean)
 
@@ -130,6 +133,7 @@ class ReferencePoints(eqx.Module):
     def advise(
         self, year: AverageYear, numbers: Numbers, mean: Rates, multiplier: Array, bmsy: Scalar
     ) -> dict[str, Array]:
+        """The OFL (equation A.20) at the F that the control rule allows, and what goes with it."""
         rules = self.conventions
 
         def outcome(share: Scalar) -> Outcome:

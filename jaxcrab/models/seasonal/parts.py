@@ -1,0 +1,62 @@
+"""What a seasonal model is made of."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import equinox as eqx
+from jaxtyping import Float
+
+from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.parameters import Parameters
+from jaxcrab.models.description import Description
+from jaxcrab.models.interface import (
+    Model,
+)
+from jaxcrab.models.seasonal.equations.compositions import Compositions
+from jaxcrab.models.seasonal.equations.growth_data import Increments, Tags
+from jaxcrab.models.seasonal.equations.observations import Catchability, Catches, Indices
+from jaxcrab.models.seasonal.equations.penalties import Penalties
+from jaxcrab.models.seasonal.equations.population import Stock
+from jaxcrab.models.seasonal.reference.average_year import Future
+from jaxcrab.models.seasonal.reference.reference_points import Conventions, ReferencePoints
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Origin:
+    """What the model was built from, for work on the host. It enters no program."""
+
+    specification: SeasonalSpecification
+    rebuild: Callable[[int], Model]  # with this many years peeled
+    peeled: int
+    gmacs_steps: list[tuple[str, Conventions]]
+
+    def __repr__(self) -> str:
+        return "Origin(...)"
+
+
+class SeasonalParts(Model):
+    """The fields of ``SeasonalModel``, which its equations and its tables both read."""
+
+    description: Description = eqx.field(static=True)
+    origin: Origin = eqx.field(static=True)
+    parameters: Parameters
+    is_fitted: Float[Leaf, " year"]
+    stock: Stock
+    catches: Catches
+    catchability: Catchability
+    indices: Indices
+    compositions: tuple[Compositions, ...]
+    tags: tuple[Tags, ...]
+    increments: tuple[Increments, ...]
+    penalties: Penalties
+    advice: ReferencePoints
+    future: Future
+
+    @property
+    def last_year(self) -> int:
+        return self.origin.specification.settings.last_year - self.origin.peeled
+
+    def years(self) -> dict[str, range]:
+        fitted = range(self.origin.specification.settings.first_year, self.last_year + 1)
+        return dict.fromkeys(("mmb", "legal_biomass", "recruitment"), fitted)
