@@ -31,10 +31,15 @@ def open_run(folder: PathName) -> Result:
 
 def figures(run: PathName | Result) -> dict[str, Callable[[], Figure]]:
     """Every figure of a result or a run folder, by name, as a function that draws it."""
-    from jaxcrab.reporting.catalogue import entries
+    from jaxcrab.reporting.contents import CHAPTERS, drawings
+    from jaxcrab.reporting.drawing import draw_figure
 
     result = _opened(run)
-    return {entry.name: partial(entry.figure, result) for entry in entries(result)}
+    return {
+        own.name: partial(draw_figure, own, result)
+        for chapter in CHAPTERS
+        for own in drawings(chapter, result)
+    }
 
 
 def report(run: PathName | Result, *, out: PathName | None = None) -> Path:

@@ -9,12 +9,14 @@ from rich.table import Table
 from rich.text import Text
 
 from jaxcrab.formats.runs.run_folder import REPORT
+from jaxcrab.reporting.headline import title_of
 from jaxcrab.reporting.text import TextTable
-from jaxcrab.reporting.wording import describe, title_of
 from jaxcrab.results import Result
 
 
 def print_summary(result: Result) -> None:
+    from jaxcrab.reporting.contents import describe  # imports pandas, which --help does without
+
     console, command = Console(markup=False, highlight=False, emoji=False), result.record["command"]
     console.print(f"\n{title_of(result)}", style="bold")
     sections = describe(result)

@@ -6,36 +6,12 @@ from typing import NamedTuple
 import jinja2
 
 from jaxcrab.formats.runs.run_folder import FIGURES, REPORT
-from jaxcrab.reporting.catalogue import Entry, entries
-from jaxcrab.reporting.fit_tables import fit_sections
+from jaxcrab.reporting.chapter import Drawing
+from jaxcrab.reporting.contents import CHAPTERS, describe, drawings, long_tables
+from jaxcrab.reporting.drawing import draw_png
+from jaxcrab.reporting.headline import title_of, verdict
 from jaxcrab.reporting.text import Section, TextTable
-from jaxcrab.reporting.wording import describe, marked, title_of, verdict
 from jaxcrab.results import Result
-
-_HEADINGS = {
-    "fit": "Status and catch specification",
-    "evaluate": "Status and catch specification",
-    "stock": "The stock and its fisheries",
-    "sample": "Posterior",
-    "project": "Projections",
-    "data": "Data and fits",
-    "compositions": "Size compositions",
-    "residuals": "Residuals",
-    "likelihood": "Likelihood",
-    "processes": "Selectivity, growth and mortality",
-    "jitter": "Jitter",
-    "retro": "Retrospective",
-    "profile": "Likelihood profile",
-    "selftest": "Self-test",
-    "reweight": "Reweighting",
-    "missing-survey": "Missing survey",
-    "parameters": "Parameters",
-    "compare": "Comparison",
-    "cpue": "Standardized CPUE",
-    "discards": "Discards",
-    "survey": "Survey",
-    "indicators": "Ecosystem indicators",
-}
 
 
 class _Picture(NamedTuple):
@@ -44,12 +20,13 @@ class _Picture(NamedTuple):
     caption: str
 
 
-class _Chapter(NamedTuple):
+class _Written(NamedTuple):
     name: str
     heading: str
     sentences: list[str]
     tables: list[TextTable]
     pictures: list[_Picture]
+    figures_first: bool
 
 
 def render_files(result: Result, *, whole: bool = False) -> dict[str, bytes]:
@@ -59,26 +36,37 @@ def render_files(result: Result, *, whole: bool = False) -> dict[str, bytes]:
     """
     command = result.record["command"]
     whole = whole or command == "assess" or "model" not in result.summary
-    drawn = {own: own.png(result) for own in entries(result) if whole or own.section == command}
-    files = {f"{FIGURES}/{entry.name}.png": png for entry, png in drawn.items()}
+    drawn = {
+        chapter.name: {own: draw_png(own, result) for own in drawings(chapter, result)}
+        for chapter in CHAPTERS
+        if whole or chapter.name == command
+    }
+    files = {
+        f"{FIGURES}/{own.name}.png": png for some in drawn.values() for own, png in some.items()
+    }
     return files | {REPORT: _page(result, drawn).encode(errors="replace")} if whole else files
 
 
-def _page(result: Result, drawn: dict[Entry, bytes]) -> str:
+def _page(result: Result, drawn: dict[str, dict[Drawing, bytes]]) -> str:
     sections, chapters = describe(result), []
-    for name, tables in fit_sections(result).items():
-        sections[name] = Section(
-            [own._replace(title=marked(own.title, result)) for own in tables], []
-        )
-    for name, heading in _HEADINGS.items():
-        tables, sentences = sections.get(name, Section([], []))
+    for chapter in CHAPTERS:
+        tables, sentences = sections.get(chapter.name, Section([], []))
+        tables = tables + long_tables(chapter, result)
         pictures = [
-            _Picture(entry.name, base64.b64encode(png).decode(), entry.caption)
-            for entry, png in drawn.items()
-            if entry.section == name
+            _Picture(own.name, base64.b64encode(png).decode(), own.caption)
+            for own, png in drawn[chapter.name].items()
         ]
         if tables or sentences or pictures:
-            chapters.append(_Chapter(name, heading, sentences, tables, pictures))
+            chapters.append(
+                _Written(
+                    chapter.name,
+                    chapter.heading,
+                    sentences,
+                    tables,
+                    pictures,
+                    chapter.figures_first,
+                )
+            )
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcrab.reporting"),
         autoescape=True,

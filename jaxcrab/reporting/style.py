@@ -1,19 +1,28 @@
-"""What all figures share."""
+"""What all figures share.
+
+Matplotlib is imported only once something is drawn, so that a summary in a terminal does not wait
+for it.
+"""
+
+from __future__ import annotations
 
 import math
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
 
 from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHTS, readable
 from jaxcrab.results import Result
 from jaxcrab.units import NUMBER_UNITS, display_units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import PowerNorm
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -37,13 +46,33 @@ SETTINGS: dict[Any, Any] = {
 }
 
 _TITLE_LETTERS = 116  # across a figure
+_LEGEND_LETTERS, _KEY_LETTERS = 125, 8  # across a legend, and taken by the key beside each label
+
+
+def new_figure(height: float, **more: Any) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(WIDTH, height), **more)
+
+
+def ticks(most: int | Literal["auto"], **more: Any) -> MaxNLocator:
+    from matplotlib.ticker import MaxNLocator
+
+    return MaxNLocator(most, **more)
+
+
+def colour_scale(first: float, last: float) -> ScalarMappable:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    return ScalarMappable(Normalize(first, last), "viridis")
 
 
 def panels(count: int, columns: int, row_height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure of ``count`` panels. Those with none below keep their horizontal tick labels."""
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    figure = Figure(figsize=(WIDTH, rows * row_height + 0.6), layout="constrained")
+    figure = new_figure(rows * row_height + 0.6, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for unused in axes[count:]:
         unused.remove()
@@ -92,6 +121,13 @@ def quantity_axis(result: Result, name: str) -> tuple[str, float]:
     return QUANTITY_NAMES.get(name, name) + " (per year)" * (name == "f_ofl"), 1
 
 
+def unit_of(result: Result, rows: pd.DataFrame, noun: str) -> str:
+    """Each series keeps the unit of its file, which for an index need not be the model's."""
+    named = {"biomass": result.record["weight_unit"], "numbers": result.record["number_unit"]}
+    units = [named.get(unit, unit) if noun == "Catch" else unit for unit in rows["unit"].unique()]
+    return "Index (relative)" if units == ["index"] else f"{noun} ({' or '.join(units)})"
+
+
 def legend_above(figure: Figure, *sources: Axes) -> None:
     """One entry for each label in these panels or, by default, in any."""
     entries = {
@@ -100,8 +136,9 @@ def legend_above(figure: Figure, *sources: Axes) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
-        columns = max(1, min(len(entries), 6, 115 // (max(map(len, entries)) + 7)))
-        columns = len(entries) if sum(len(label) + 8 for label in entries) < 125 else columns
+        widths = [len(label) + _KEY_LETTERS for label in entries]
+        fit_one_row = sum(widths) < _LEGEND_LETTERS
+        columns = len(entries) if fit_one_row else max(1, min(6, _LEGEND_LETTERS // max(widths)))
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
@@ -123,6 +160,23 @@ def band(
     axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=alpha, **more)
 
 
+def observed_and_fitted(
+    axes: Axes, year: pd.Series, observed: pd.Series, limits: list[pd.Series], fitted: pd.Series
+) -> None:
+    errors = [(observed - limits[0]).clip(lower=0), (limits[1] - observed).clip(lower=0)]
+    axes.errorbar(
+        year,
+        observed,
+        errors,
+        fmt="o",
+        ms=3,
+        color=GREY,
+        elinewidth=0.7,
+        label="Observed, 95%",
+    )
+    axes.plot(year, fitted, ".-", color=BLUE, zorder=3, label="Fitted")
+
+
 def rule(axes: Axes, level: float, dashes: str = "--", **more: Any) -> None:
     axes.axhline(level, color=GREY, linestyle=dashes, linewidth=0.9, **more)
 
@@ -140,6 +194,8 @@ def with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
 
 def log_scale(axes: Axes) -> None:
     """A logarithmic vertical axis in plain numbers."""
+    from matplotlib.ticker import LogLocator, NullLocator
+
     axes.set_yscale("log")
     low, high = axes.get_ylim()
     axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 2, 5)))
@@ -148,4 +204,6 @@ def log_scale(axes: Axes) -> None:
 
 
 def root_scale() -> PowerNorm:
+    from matplotlib.colors import PowerNorm
+
     return PowerNorm(0.5, vmin=0)

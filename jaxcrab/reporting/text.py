@@ -1,9 +1,14 @@
 """Numbers, weights and names as text, and the tables and sections that hold them."""
 
+from __future__ import annotations
+
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxcrab.units import display_units
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Summary = dict[str, Any]
 Columns = dict[str, tuple[str, str]]  # each key's heading and format, which is empty for text
@@ -30,14 +35,10 @@ WEIGHTS = {
     "tier4_bmsy": "Tier 4 fallback: Bmsy",
     "tier4_ofl": "Tier 4 fallback: OFL",
 }
-ESTIMATORS = {
-    "lnr": "LNR",
-    "lnr_corrected": "LNR, corrected",
-    "subtraction": "Subtraction",
-    "subtraction_corrected": "Subtraction, corrected",
-    "proportion": "Proportion",
-}
+SHORT_KINDS = {"index": "Index: ", "composition": "Sizes: "}
+NOT_CONVERGED = "RUN NOT CONVERGED"
 WEIGHED = ("current_mmb", "bmsy", "ofl")
+WEIGHED_NAMES = [QUANTITY_NAMES[name] for name in WEIGHED]
 
 
 class TextTable(NamedTuple):
@@ -70,6 +71,19 @@ def tabulated(title: str, rows: list[Any], columns: Columns, source: str = "") -
     return TextTable(title, [heading for heading, _ in columns.values()], cells, source)
 
 
+def frame_table(title: str, rows: pd.DataFrame, columns: Columns, source: str) -> TextTable:
+    """Those of the columns that a run's table has."""
+    present = {key: own for key, own in columns.items() if key in rows}
+    return tabulated(title, rows.to_dict("records"), present, source)
+
+
+def with_set_names(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with a ``name`` for each row, from its kind and data set."""
+    return table.assign(
+        name=table["kind"].str.capitalize() + ": " + table["data_set"].map(readable)
+    )
+
+
 def readable(name: object) -> str:
     return str(name).replace("_", " ").strip()
 
@@ -82,6 +96,15 @@ def weights(weight_unit: str, *values: float | None) -> list[str]:
     """Values in the first display unit."""
     unit, factor = next(iter(display_units(weight_unit).items()))
     return [weight(value, unit, factor) for value in values]
+
+
+def weighed(summary: Summary, row: Summary) -> list[str]:
+    """A sweep's row of MMB, Bmsy and the OFL."""
+    return weights(summary["weight_unit"], *(row[name] for name in WEIGHED))
+
+
+def titled(title: str, summary: Summary) -> str:
+    return f"{title} ({first_unit(summary['weight_unit'])})"
 
 
 def weight(value: float | None, unit: str, factor: float, sign: str = "") -> str:

@@ -1,6 +1,8 @@
-"""A result's headline tables and sentences, shared by the terminal and the HTML report."""
+"""The status of the stock and the catch specification, at an estimate or at given values."""
 
-from jaxcrab.reporting import comparison_wording, posterior_wording, record_wording, sweep_wording
+from __future__ import annotations
+
+from jaxcrab.reporting.chapter import Chapter
 from jaxcrab.reporting.text import (
     WEIGHTS,
     Section,
@@ -12,61 +14,7 @@ from jaxcrab.reporting.text import (
     weight,
     weights,
 )
-from jaxcrab.results import Result, point_summary, stage_summaries, subject_of
 from jaxcrab.units import display_units
-
-NOT_CONVERGED = "RUN NOT CONVERGED"
-
-_PARTS = {"fit": "the fit", "sample": "the sampler", "jitter": "the jitter", "retro": "the peels"}
-
-
-def describe(result: Result) -> dict[str, Section]:
-    """Each stage's section, by the stage's name.
-
-    A writer is given its stage's summary, and the fit's with the published results.
-    """
-    stages = stage_summaries(result)
-    fit = stages.get("fit", {}) | {"published": result.summary.get("published", {})}
-    writers = {
-        "evaluate": _advice,
-        "fit": _fit,
-        "sample": posterior_wording.sample,
-        "project": posterior_wording.project,
-        "compare": comparison_wording.compare,
-        **sweep_wording.WRITERS,
-        **record_wording.WRITERS,
-    }
-    sections = {name: writers[name](summary, fit) for name, summary in stages.items()}
-    for tables, _ in sections.values():
-        tables[:] = [table._replace(title=marked(table.title, result)) for table in tables]
-    return sections
-
-
-def title_of(result: Result) -> str:
-    return f"{result.record.get('stock') or result.record['command']}: {subject_of(result)}"
-
-
-def verdict(result: Result) -> list[str]:
-    """What a reader must know first."""
-    sentences = []
-    if not result.converged:
-        sentences.append("NOT CONVERGED. Do not set a catch limit from this run.")
-    elif parts := [own for name, own in _PARTS.items() if name in stage_summaries(result)]:
-        listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-        sentences.append(f"{listed.capitalize()} converged.")
-    if "model" in result.summary:
-        point, unit = point_summary(result), result.record["weight_unit"]
-        ofl, abc = weights(unit, point["ofl"], point["abc"])
-        sentences.append(
-            f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} {first_unit(unit)}. "
-            f"The stock is {'' if point['overfished'] else 'not '}overfished."
-        )
-    return sentences
-
-
-def marked(title: str, result: Result) -> str:
-    """A title that says so if the numbers under it come from a run that did not converge."""
-    return title if result.converged else f"{title} ({NOT_CONVERGED})"
 
 
 def _advice(summary: Summary, fit: Summary) -> Section:
@@ -141,7 +89,7 @@ def _as_gmacs(summary: Summary) -> TextTable:
     )
 
 
-def _fit(summary: Summary, fit: Summary) -> Section:
+def _words(summary: Summary, fit: Summary) -> Section:
     tables, sentences = _advice(summary, fit)
     sentences.append(
         f"The fit {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: objective "
@@ -152,3 +100,7 @@ def _fit(summary: Summary, fit: Summary) -> Section:
         sentences.append(f"On a bound: {', '.join(summary['on_bounds'])}.")
     sentences += [f"Flat direction: {abridge(names)}." for names in summary["flat_directions"]]
     return Section(tables, sentences)
+
+
+CHAPTER = Chapter("fit", "Status and catch specification", words=_words)
+EVALUATED = CHAPTER._replace(name="evaluate", words=_advice)

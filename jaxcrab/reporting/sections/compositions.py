@@ -1,18 +1,24 @@
-"""Figures of size compositions and the fits to them."""
+"""Size compositions and the fits to them."""
+
+from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.data_figures import observed_and_fitted
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.style import observed_and_fitted
 from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _COLUMNS, _ROW_HEIGHT = 7, 1.05
 _BUBBLE_KEY = (1, 2, 4)  # the last is drawn for any larger residual too
@@ -42,7 +48,7 @@ def by_year(result: Result, data_set: str) -> Figure:
     rows = math.ceil(len(samples) / _COLUMNS)
     columns, legend = max(math.ceil(len(samples) / rows), 4), 0.2 * len(groups[::2]) + 0.2
     height = rows * _ROW_HEIGHT + 0.5 + legend
-    figure = Figure(figsize=(style.WIDTH, height))
+    figure = style.new_figure(height)
     grid = figure.add_gridspec(
         rows,
         columns,
@@ -65,7 +71,7 @@ def by_year(result: Result, data_set: str) -> Figure:
             (axes.xaxis, number + columns >= len(samples)),
             (axes.yaxis, number % columns == 0),
         ):
-            axis.set_major_locator(MaxNLocator(3, prune="upper"))
+            axis.set_major_locator(style.ticks(3, prune="upper"))
             axis.set_tick_params(labelsize=8)
             axis.set_visible(is_outer)
     figure.supxlabel(style.SIZE_LABEL, y=0.04 / height)
@@ -156,3 +162,34 @@ def sample_sizes(result: Result) -> Figure:
     style.label_all(figure, "Year", "Sample size (crab)")
     style.legend_above(figure)
     return figure
+
+
+def _drawings(result: Result) -> Iterator[Drawing]:
+    yield from [
+        Drawing(
+            "compositions_pooled",
+            "samples",
+            pooled,
+            "Size compositions pooled over years, weighted by sample size.",
+        ),
+        Drawing(
+            "mean_size", "samples", mean_size, "Mean size. Intervals are by the input sample sizes."
+        ),
+        Drawing(
+            "sample_sizes",
+            "samples",
+            sample_sizes,
+            "Input sample sizes, and those that the fit implies (McAllister and Ianelli's).",
+        ),
+    ]
+    names = result.tables["samples"]["data_set"].unique() if "samples" in result.tables else ()
+    for place, name in enumerate(names, start=1):
+        for stem, draw, what in (
+            ("compositions", by_year, "Size compositions"),
+            ("bubbles", bubbles, "Residuals by area"),
+        ):
+            caption = f"{what}: {readable(name)}."
+            yield Drawing(f"{stem}_{place}", "samples", partial(draw, data_set=name), caption)
+
+
+CHAPTER = Chapter("compositions", "Size compositions", drawings=_drawings)

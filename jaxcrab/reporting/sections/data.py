@@ -1,17 +1,21 @@
-"""Figures of the data and the fits to them, apart from compositions."""
+"""The data and the fits to them, apart from size compositions."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.style import observed_and_fitted, unit_of
 from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _KINDS = {"catch": "Catch", "index": "Index", "composition": "Size composition"}
-SHORT_KINDS = {"index": "Index: ", "composition": "Sizes: "}
 
 
 def coverage(result: Result) -> Figure:
@@ -34,13 +38,6 @@ def coverage(result: Result) -> Figure:
     return figure
 
 
-def unit_of(result: Result, rows: pd.DataFrame, noun: str) -> str:
-    """Each series keeps the unit of its file, which for an index need not be the model's."""
-    named = {"biomass": result.record["weight_unit"], "numbers": result.record["number_unit"]}
-    units = [named.get(unit, unit) if noun == "Catch" else unit for unit in rows["unit"].unique()]
-    return "Index (relative)" if units == ["index"] else f"{noun} ({' or '.join(units)})"
-
-
 def catch(result: Result) -> Figure:
     figure, panels = style.facets(result.tables["catch"], "data_set", 2, 1.9, sharex=True)
     for axes, rows in panels:
@@ -52,23 +49,6 @@ def catch(result: Result) -> Figure:
     figure.supxlabel("Year")
     style.legend_above(figure)
     return figure
-
-
-def observed_and_fitted(
-    axes: Axes, year: pd.Series, observed: pd.Series, limits: list[pd.Series], fitted: pd.Series
-) -> None:
-    errors = [(observed - limits[0]).clip(lower=0), (limits[1] - observed).clip(lower=0)]
-    axes.errorbar(
-        year,
-        observed,
-        errors,
-        fmt="o",
-        ms=3,
-        color=style.GREY,
-        elinewidth=0.7,
-        label="Observed, 95%",
-    )
-    axes.plot(year, fitted, ".-", color=style.BLUE, zorder=3, label="Fitted")
 
 
 def indices(result: Result) -> Figure:
@@ -107,17 +87,30 @@ def tags(result: Result) -> Figure:
         crab = f"n = {rows['sample_size'].max():g}" if len(rows) else "none"
         axes.set_title(f"{release:g} mm, {years} yr\n{crab}", fontsize=8)
         axes.tick_params(labelsize=8)
-    panels[0].xaxis.set_major_locator(MaxNLocator(3))
+    panels[0].xaxis.set_major_locator(style.ticks(3))
     style.label_all(figure, "Carapace size at recapture (mm)", "Proportion")
     style.legend_above(figure)
     return figure
 
 
-def likelihood(result: Result) -> Figure:
-    table = result.tables["likelihood"].dropna(subset="year")
-    table = table.assign(name=table["kind"].map(SHORT_KINDS) + table["data_set"])
-    figure, panels = style.facets(table.dropna(subset="name"), "name", 3, 1.6, sharex=True)
-    for axes, rows in panels:
-        axes.plot(rows["year"], rows["value"], "o", ms=3, color=style.BLUE)
-    style.label_all(figure, "Year", "Negative log likelihood")
-    return figure
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing("coverage", "catch", coverage, "The years that each data set covers."),
+        Drawing("catch", "catch", catch, "Catches, before any discard mortality."),
+        Drawing(
+            "indices",
+            "indices",
+            indices,
+            "Indices of abundance. Intervals include any estimated extra variance.",
+        ),
+        Drawing(
+            "tags",
+            "tags",
+            tags,
+            "Tag recoveries, by size at release and years at liberty. n is the weighted number.",
+        ),
+        Drawing("increments", "increments", increments, "Growth in one molt."),
+    ]
+
+
+CHAPTER = Chapter("data", "Data and fits", drawings=_drawings)

@@ -1,11 +1,18 @@
-"""Figures of what is prepared from raw records."""
+"""Ecosystem indicators: traffic lights and model averaging."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.text import ESTIMATORS, readable
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import Section, Summary, readable, tabulated
 from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LIGHTS = {
     "average": ("white", "o"),
@@ -16,114 +23,40 @@ _LIGHTS = {
 }
 
 
-def cpue(result: Result) -> Figure:
-    figure, (axes,) = style.panels(1, 1, 3.4)
-    for number, (_, rows) in enumerate(result.tables["index"].groupby("period", sort=False)):
-        if number:
-            axes.axvline(
-                rows["year"].min() - 0.5, color=style.GREY, ls="--", lw=0.9, label="New period"
+def _words(summary: Summary, _: Summary) -> Section:
+    name = {"indicator": ("", "")}
+    lights = [
+        own | {"light": own["light"] if own["is_current"] else "not current"}
+        for own in summary["traffic_lights"]
+    ]
+    columns = {
+        key: (heading, ".4g")
+        for key, heading in (("value", "Value"), ("mean", "Mean"), ("sd", "SD"))
+    }
+    columns |= {"level": ("Level", ""), "light": ("Light", "")}
+    tables, sentences = (
+        [
+            tabulated(
+                "Latest values", lights, name | {"year": ("Year", "d")} | columns, "traffic_lights"
             )
-        rows, spread = (own := style.with_gaps(rows)), np.exp(1.96 * own["se"])
-        axes.plot(rows["year"], rows["cpue"], "o-", color=style.BLUE, label="Standardized")
-        axes.vlines(
-            rows["year"],
-            rows["cpue"] / spread,
-            rows["cpue"] * spread,
-            color=style.BLUE,
-            lw=0.8,
-            label="95% interval",
+        ],
+        [],
+    )
+    if "effects" in summary:
+        columns = {
+            "inclusion_probability": ("Inclusion probability", ".3f"),
+            "effect": ("Change in log MMB for 1 SD", "+.3f"),
+            "sd": ("Its SD", ".3f"),
+        }
+        tables.append(
+            tabulated("Averaged effects", summary["effects"], name | columns, "indicator_effects")
         )
-        axes.plot(
-            rows["year"], rows["arithmetic"], "s:", ms=3, color=style.VERMILION, label="Arithmetic"
-        )
-    axes.set(xlabel="Year", ylabel="CPUE (relative to its period's geometric mean)", ylim=(0, None))
-    style.legend_above(figure)
-    return figure
-
-
-def discards(result: Result) -> Figure:
-    table = result.tables["discards"]
-    names = [name for name in ESTIMATORS if name in table]
-    figure, (axes,) = style.panels(1, 1, 3.2)
-    for index, name in enumerate(names):
-        look = style.series_look(
-            index, label=ESTIMATORS[name], ls="--" if "corrected" in name else "-"
-        )
-        axes.plot(table["year"], table[name] / 1000, lw=1, **look)
-    style.rule(axes, 0, "-")
-    axes.set(xlabel="Year", ylabel="Discards (1000 crab)")
-    style.legend_above(figure)
-    return figure
-
-
-def abundance(result: Result) -> Figure:
-    figure, panels = style.facets(result.tables["abundance"], "survey", 2, 2.8)
-    for axes, table in panels:
-        for index, (method, label) in enumerate(
-            {"stations": "Sum of stations", "mean": "Mean density"}.items()
-        ):
-            rows = table[table["method"] == method]
-            errors, look = (
-                (rows["abundance"] * rows["cv"]).fillna(0),
-                style.series_look(index, ls="", elinewidth=0.8),
-            )
-            axes.errorbar(
-                rows["year"] + 0.2 * index - 0.1, rows["abundance"], errors, label=label, **look
-            )
-        axes.set(ylim=(0, None), xlim=(table["year"].min() - 1, table["year"].max() + 1))
-    style.label_all(figure, "Year", "Abundance (1000 crab)")
-    style.legend_above(figure)
-    return figure
-
-
-def survey_composition(result: Result) -> Figure:
-    table = result.tables["survey_composition"]
-    table = table[table["method"] == result.summary["method"]]
-    named = table.assign(
-        name=table["survey"] + " " + table["year"].astype(str),
-        shell=table.get("shell", "any") + " shell",
-    )
-    figure, panels = style.facets(named, "name", 5, 1.6, sharex=True, sharey=True)
-    for axes, sample in panels:
-        for rows, look in style.series(sample, "shell"):
-            axes.plot(rows["size"], rows["proportion"], lw=1, ms=3, **look)
-    style.label_all(figure, style.SIZE_LABEL, "Proportion")
-    style.legend_above(figure)
-    return figure
-
-
-def pairs(result: Result) -> Figure:
-    table, (first, second) = result.tables["pairs"], result.summary["comparisons"][0]["surveys"]
-    figure, (axes,) = style.panels(1, 1, 3.6)
-    axes.plot(
-        table["first"], table["second"], "o", color=style.BLUE, label="Station", clip_on=False
-    )
-    axes.axline((0, 0), slope=1, color=style.GREY, lw=0.9, label="Equal")
-    limits = 0, 1.05 * table.to_numpy().max() or 1
-    axes.set(
-        xlabel=f"{first} (the table's unit)",
-        ylabel=f"{second} (the table's unit)",
-        xlim=limits,
-        ylim=limits,
-        aspect=1,
-    )
-    style.legend_above(figure)
-    return figure
-
-
-def side_by_side(result: Result) -> Figure:
-    figure, (axes,) = style.panels(1, 1, 3.2)
-    for rows, look in style.series(result.tables["side_by_side"], "year"):
-        axes.plot(rows["size"], rows["ratio"], lw=0.8, **look)
-    ends = result.summary["min_size"], result.tables["side_by_side"]["size"].max()
-    axes.hlines(result.summary["catchability"], *ends, color="black", lw=2, label="Weighted mean")
-    axes.set(
-        xlabel=style.SIZE_LABEL,
-        ylabel="Ratio of {} to {}".format(*result.summary["surveys"]),
-        ylim=(0, None),
-    )
-    style.legend_above(figure)
-    return figure
+        dropped = [f"{own['year']} ({', '.join(own['lacks'])})" for own in summary["years_dropped"]]
+        sentences = [
+            f"{summary['subsets']:,} models were averaged over {len(summary['years_used'])} years.",
+            f"Years dropped as incomplete: {', '.join(dropped) or 'none'}.",
+        ]
+    return Section(tables, sentences)
 
 
 def indicators(result: Result) -> Figure:
@@ -184,3 +117,20 @@ def averaging(result: Result) -> Figure:
     years.set(xlabel="Year", ylabel=unit)
     style.legend_above(figure)
     return figure
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "indicators",
+            "indicators",
+            indicators,
+            "Each indicator against its mean and one standard deviation.",
+        ),
+        Drawing(
+            "averaging", "indicator_effects", averaging, "Bayesian model averaging of log MMB."
+        ),
+    ]
+
+
+CHAPTER = Chapter("indicators", "Ecosystem indicators", words=_words, drawings=_drawings)

@@ -1,17 +1,98 @@
-"""Figures of the posterior, of its checks, and of projections."""
+"""The posterior of the management quantities, the P* ABC, and the checks on the draws."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.data_figures import SHORT_KINDS, unit_of
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.style import unit_of
+from jaxcrab.reporting.text import (
+    QUANTITY_NAMES,
+    SHORT_KINDS,
+    WEIGHTS,
+    Section,
+    Summary,
+    TextTable,
+    abridge,
+    first_unit,
+    number,
+    readable,
+    tabulated,
+    weight,
+    weights,
+)
 from jaxcrab.results import Result, point_summary, stage_summaries
+from jaxcrab.units import display_units
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLUMNS = {"mean": "Mean", "sd": "SD", "q025": "2.5%", "median": "Median", "q975": "97.5%"}
 _DENSITIES = ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")
 _TRACED, _MOST_TRACED_DRAWS = 4, 1000
+
+
+def _words(summary: Summary, fit: Summary) -> Section:
+    unit = summary["weight_unit"]
+
+    def row(key: str) -> list[str]:
+        values = [
+            *(summary[key][column] for column in _COLUMNS),
+            fit[key],
+            fit["standard_errors"][key],
+        ]
+        shown = weights(unit, *values) if key in WEIGHTS else map(number, values)
+        return [WEIGHTS.get(key) or QUANTITY_NAMES[key], *shown]
+
+    rows = list(map(row, ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")))
+    header = ["", *_COLUMNS.values(), "Estimate", "SE"]
+    tables = [
+        TextTable(f"Posterior ({first_unit(unit)})", header, rows, "posterior_reference_points")
+    ]
+    if checks := summary.get("predictive_checks"):
+        columns = {
+            "name": ("", ""),
+            "observations": ("Observations", "d"),
+            "discrepancy": ("Misfit of the data", ",.1f"),
+            "replicated": ("Of simulated data", ",.1f"),
+            "p_value": ("p", ".2f"),
+        }
+        named = [
+            own | {"name": f"{own['kind'].capitalize()}: {readable(own['data_set'])}"}
+            for own in checks
+        ]
+        title = "Predictive checks (p near 0: misfit; near 1: a closer fit than the weights imply)"
+        tables.append(
+            tabulated(title, named, columns)._replace(source="predictive_checks", is_detail=True)
+        )
+    abc = " or ".join(
+        f"{weight(summary['abc_pstar'], *own)} {own[0]}" for own in display_units(unit).items()
+    )
+    extra = f", with an extra CV of {summary['extra_cv']:g}," if summary["extra_cv"] else ""
+    slowest = (
+        f"{own['name']} ({number(own['ess_bulk'], ',.0f')})" for own in summary["slowest"][:3]
+    )
+    sentences = [
+        f"The ABC at P* = {summary['pstar']:g}{extra} is {abc}, a buffer of "
+        f"{number(summary['buffer_from_pstar'], '.1%')}. The model's buffer of "
+        f"{number(summary['buffer'], '.0%')} is a P* of {number(summary['pstar_from_buffer'])}. "
+        f"The probability that MMB is below MSST is {summary['probability_below_msst']:.3f}.",
+        f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
+        f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
+        f"{number(summary['max_rhat'])}, "
+        f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}. "
+        f"{summary['divergence_cause'] or ''}".strip(),
+        f"Slowest, by bulk ESS: {', '.join(slowest)}.",
+    ]
+    if summary["needs_prior"]:
+        sentences.append(
+            "Bounds, not data, limit these, so consider a prior (--priors): "
+            f"{abridge([own['name'] for own in summary['needs_prior']])}."
+        )
+    return Section(tables, sentences)
 
 
 def _draws(result: Result) -> Any:
@@ -33,7 +114,7 @@ def _histogram(axes: Any, draws: np.ndarray) -> None:
             color=style.BLUE,
             alpha=0.45,
         )
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.yaxis.set_major_formatter("{x:.0%}")
 
 
 def densities(result: Result) -> Figure:
@@ -82,10 +163,8 @@ def traces(result: Result) -> Figure:
     for axes, row in panels:
         chains = _draws(result)["parameters"].sel(parameter=row["name"].iloc[0]).to_numpy()
         kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _MOST_TRACED_DRAWS))
-        for number, chain in enumerate(chains):
-            axes.plot(
-                kept, chain[kept], lw=0.4, alpha=0.7, color=style.series_look(number)["color"]
-            )
+        for place, chain in enumerate(chains):
+            axes.plot(kept, chain[kept], lw=0.4, alpha=0.7, color=style.series_look(place)["color"])
         axes.set_title(
             f"{row['name'].iloc[0].removeprefix('fleets.')}\n"
             f"bulk ESS {row['ess_bulk'].iloc[0]:,.0f}, R-hat {row['rhat'].iloc[0]:.3f}",
@@ -121,57 +200,23 @@ def predictive(result: Result) -> Figure:
     return figure
 
 
-def projection_fans(result: Result, name: str) -> Figure:
-    table, (unit, factor) = result.tables["projection"], style.weight_axis(result)
-    figure, panels = style.facets(
-        table[table["series"] == name], "strategy", 4, 2.7, sharex=True, sharey=True
-    )
-    for axes, rows in panels:
-        year = rows["year"]
-        for low, high, label, alpha in (("q025", "q975", "95%", 0.15), ("q25", "q75", "50%", 0.35)):
-            style.band(
-                axes, year, rows[low] * factor, rows[high] * factor, label=label, alpha=alpha
-            )
-        axes.plot(year, rows["median"] * factor, ".-", color=style.BLUE, label="Median")
-        if name == "mmb":
-            past = result.tables["trajectory"].query(
-                "series == 'mmb' and @year.min() - 10 <= year < @year.min()"
-            )
-            axes.plot(past["year"], past["estimate"] * factor, color="black", label="Estimate")
-            style.status_rules(
-                axes, (stage_summaries(result)["project"]["bmsy"] or np.nan) * factor
-            )
-        else:
-            own = table[table["strategy"] == rows["strategy"].iloc[0]]
-            for key, label, colour, dashes in (
-                ("retained_catch", "Retained, median", style.GREEN, "--"),
-                ("ofl", "OFL, median", style.VERMILION, ":"),
-            ):
-                axes.plot(
-                    year,
-                    own.loc[own["series"] == key, "median"] * factor,
-                    dashes,
-                    color=colour,
-                    label=label,
-                )
-    panels[0][0].set_ylim(0, None)
-    style.label_all(
-        figure, "Year", f"{'Mature male biomass' if name == 'mmb' else 'Dead catch'} ({unit})"
-    )
-    style.legend_above(figure)
-    return figure
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "ofl_density",
+            "pstar",
+            ofl_density,
+            "The posterior of the overfishing limit (OFL), and the P* of each buffer.",
+        ),
+        Drawing("densities", "pstar", densities, "Posteriors of the management quantities."),
+        Drawing("traces", "posterior_parameters", traces, "The chains of the slowest parameters."),
+        Drawing(
+            "predictive",
+            "posterior_predictive: kind in ('index', 'composition')",
+            predictive,
+            "Observations against data simulated from the posterior.",
+        ),
+    ]
 
 
-def projection_status(result: Result) -> Figure:
-    figure, panels = style.panels(2, 2, 2.6, sharey=True)
-    risks = {
-        "probability_below_msst": "MMB is below MSST",
-        "probability_above_bmsy": "MMB is at or above Bmsy",
-    }
-    for axes, (key, title) in zip(panels, risks.items(), strict=True):
-        for rows, look in style.series(result.tables["projection_status"], "strategy"):
-            axes.plot(rows["year"], rows[key], lw=1, **look)
-        axes.set(title=title, ylim=(-0.03, 1.03))
-    style.label_all(figure, "Year", "Probability")
-    style.legend_above(figure)
-    return figure
+CHAPTER = Chapter("sample", "Posterior", words=_words, drawings=_drawings)

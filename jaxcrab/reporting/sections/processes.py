@@ -1,15 +1,20 @@
-"""Figures of selectivity, growth and the other processes by size, and of the parameters."""
+"""Selectivity, growth, mortality and the other processes by size."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PROCESSES = {
     "selectivity": "Selectivity",
@@ -18,17 +23,14 @@ PROCESSES = {
     "maturation": "Probability of maturing at a molt",
     "natural_mortality": "Natural mortality (per year)",
 }
-
 _MOST_NAMED = 4  # periods in a legend; more are coloured by year
 
 
 def curves(result: Result, process: str) -> Figure:
     table = result.tables["curves"].query("process == @process")
     figure, panels = style.facets(table, "curve", 4, 2.0, sharex=True, sharey=True)
-    years, shaded = (
-        ScalarMappable(Normalize(table["first_year"].min(), table["last_year"].max()), "viridis"),
-        False,
-    )
+    years = style.colour_scale(table["first_year"].min(), table["last_year"].max())
+    shaded = False
     for axes, rows in panels:
         periods = rows.groupby(["first_year", "last_year"])
         for index, (span, curve) in enumerate(periods):
@@ -47,7 +49,7 @@ def curves(result: Result, process: str) -> Figure:
             years,
             ax=[axes for axes, _ in panels],
             label="Year",
-            ticks=MaxNLocator(5, integer=True),
+            ticks=style.ticks(5, integer=True),
             aspect=30,
         )
     style.label_all(figure, style.SIZE_LABEL, PROCESSES[process])
@@ -89,34 +91,17 @@ def growth(result: Result) -> Figure:
     return figure
 
 
-def parameters(result: Result) -> Figure:
-    table = result.tables["parameters"].query("status != 'fixed' and upper - lower < inf")
-    table = table[~table["name"].str.contains(r"deviations\[|male_logits\[|\.initial\[")]
-    figure, (axes,) = style.panels(1, 1, 0.6 + 0.16 * len(table))
-    place, low, high = (
-        (table[key] - table["lower"]) / (table["upper"] - table["lower"])
-        for key in ("estimate", "lower_95", "upper_95")
+def _drawings(_: Result) -> Iterator[Drawing]:
+    for name in PROCESSES:
+        caption = f"{readable(name).capitalize()} by size."
+        yield Drawing(name, f"curves: process == '{name}'", partial(curves, process=name), caption)
+    yield Drawing(
+        "mortality_by_year",
+        "curves: process == 'natural_mortality' and first_year > first_year.min()",
+        mortality_by_year,
+        "Natural mortality by year, averaged over size classes.",
     )
-    rows = np.arange(len(table))
-    axes.hlines(rows, 0, 1, color="#EEEEEE", lw=5, zorder=0)
-    axes.hlines(rows, low, high, color=style.BLUE, lw=1.2)
-    usual = (table["status"] == "estimated").to_numpy()
-    axes.plot(place[usual], rows[usual], "o", color=style.BLUE, label="Estimate, 95%")
-    axes.plot(
-        place[~usual],
-        rows[~usual],
-        "D",
-        color=style.VERMILION,
-        label="On a bound, or flat",
-        clip_on=False,
-    )
-    axes.set_yticks(
-        rows, table["name"].str.replace(r"^fleets\.|parameters\.", "", regex=True), size=7.5
-    )
-    axes.set(
-        xlabel="Place between the lower bound (0) and the upper (1)",
-        xlim=(0, 1),
-        ylim=(len(rows) - 0.5, -0.5),
-    )
-    style.legend_above(figure)
-    return figure
+    yield Drawing("growth", "growth", growth, "Size after a molt.")
+
+
+CHAPTER = Chapter("processes", "Selectivity, growth and mortality", drawings=_drawings)

@@ -1,14 +1,61 @@
-"""Figures of profiles, self-tests, reweighting and missing surveys."""
+"""The likelihood profile."""
 
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHED, readable
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import (
+    QUANTITY_NAMES,
+    WEIGHED,
+    WEIGHED_NAMES,
+    Section,
+    Summary,
+    TextTable,
+    number,
+    readable,
+    titled,
+    weighed,
+    weights,
+)
 from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEAST_RISE = 0.05  # a component that moves less is not drawn
 _RISE_95 = 1.92
+
+
+def _words(summary: Summary, _: Summary) -> Section:
+    over = summary["over"]
+
+    def shown(value: float | None) -> str:
+        return (
+            weights(summary["weight_unit"], value)[0] if over in WEIGHED else number(value, ".4g")
+        )
+
+    rows = [
+        [shown(row["value"]), number(row["rise"]), *weighed(summary, row), row["status"]]
+        for row in summary["points"]
+    ]
+    name, header = (
+        QUANTITY_NAMES.get(over, over),
+        ["Value", "Rise in objective", *WEIGHED_NAMES, "Status"],
+    )
+    lower, upper = (
+        "beyond the profile" if summary[end] is None else shown(summary[end])
+        for end in ("lower_95", "upper_95")
+    )
+    sentence = (
+        f"The estimate is {shown(summary['estimate'])}. The 95% limits are {lower} and {upper}."
+        if summary["estimated"]
+        else f"The model fixes it at {shown(summary['estimate'])}."
+    )
+    return Section(
+        [TextTable(titled(f"Profile over {name}", summary), header, rows, "profile")], [sentence]
+    )
 
 
 def profile(result: Result) -> Figure:
@@ -36,76 +83,10 @@ def profile(result: Result) -> Figure:
     return figure
 
 
-def self_test(result: Result) -> Figure:
-    figure, (points, errors, coverage) = style.panels(3, 3, 2.8)
-    runs = result.tables["selftest"].query("converged")
-    truth = result.tables["selftest_reference_points"].set_index("quantity")["truth"]
-    names = [name for name in WEIGHED if truth[name]]
-    points.boxplot(
-        [100 * (runs[name] / truth[name] - 1) for name in names],
-        tick_labels=[QUANTITY_NAMES[name] for name in names],
-        medianprops={"color": style.BLUE},
-    )
-    points.set(xlabel="Quantity", ylabel="Error (%)")
-    mmb = result.tables["selftest_trajectory"].query("series == 'mmb'")
-    low, median, high = (
-        100 * mmb[key] for key in ("relative_q025", "median_relative_bias", "relative_q975")
-    )
-    errors.plot(mmb["year"], median, color=style.BLUE, label="Median")
-    errors.fill_between(
-        mmb["year"], low, high, color=style.BLUE, alpha=0.2, lw=0, label="95% of runs"
-    )
-    errors.set(xlabel="Year", ylabel="Error in MMB (%)")
-    coverage.plot(mmb["year"], 100 * mmb["coverage"], color=style.BLUE)
-    coverage.set(xlabel="Year", ylabel="MMB intervals that hold the truth (%)", ylim=(0, 102))
-    for axes, level in ((points, 0), (errors, 0), (coverage, 95)):
-        axes.axhline(level, color=style.GREY, ls="--", lw=1)
-    style.legend_above(figure, errors)
-    return figure
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing("profile", "profile", profile, "The likelihood profile, by component."),
+    ]
 
 
-def reweighting(result: Result) -> Figure:
-    figure, (weights, ofl) = style.panels(2, 2, 3.2)
-    by_set = result.tables["reweight_multipliers"].groupby("data_set", sort=False)
-    for index, (name, own) in enumerate(by_set):
-        weights.plot(
-            own["iteration"],
-            own["multiplier"],
-            label=readable(name),
-            **style.series_look(index),
-        )
-    weights.set(xlabel="Iteration", ylabel="Multiplier of sample size")
-    style.log_scale(weights)
-    fits, (label, factor) = result.tables["reweight"], style.quantity_axis(result, "ofl")
-    ofl.plot(fits["iteration"], fits["ofl"] * factor, "o-", color="black")
-    ofl.set(xlabel="Iteration", ylabel=label, ylim=(0, 1.1 * ofl.get_ylim()[1]))
-    for axes in (weights, ofl):
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    style.legend_above(figure, weights)
-    return figure
-
-
-def missing_survey(result: Result) -> Figure:
-    names, runs = list(result.summary["proxies"]["spread"]), result.tables["missing_survey"]
-    figure, panels = style.panels(len(names), 3, 3.0)
-    shown = {"with survey": -0.15, "without survey": 0.15, "low proxy": 0.45, "high proxy": 0.75}
-    for axes, name in zip(panels, names, strict=True):
-        label, factor = style.quantity_axis(result, name)
-        for index, (run, offset) in enumerate(shown.items()):
-            own = runs[(runs["run"] == run) & runs["converged"]]
-            value, look = (
-                own[name] * factor,
-                style.series_look(index, ls="", elinewidth=0.7),
-            )
-            axes.errorbar(
-                own["last_year"] + offset,
-                value,
-                value * own[f"{name}_cv"],
-                label=run.capitalize(),
-                **look,
-            )
-        full = runs[runs["run"] == "with survey"].sort_values("last_year")
-        axes.plot(full["last_year"], full[f"full_fit_{name}"] * factor, "k", lw=1, label="Full fit")
-        axes.set(xlabel="Last fitted year", ylabel=label, ylim=(0, None))
-    style.legend_above(figure, panels[0])
-    return figure
+CHAPTER = Chapter("profile", "Likelihood profile", words=_words, drawings=_drawings)

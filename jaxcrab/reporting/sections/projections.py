@@ -1,22 +1,20 @@
-"""The headline tables and sentences of the posterior and of projections."""
+"""Projected biomass, catch and status."""
 
-from jaxcrab.reporting.text import (
-    QUANTITY_NAMES,
-    WEIGHTS,
-    Section,
-    Summary,
-    TextTable,
-    abridge,
-    first_unit,
-    number,
-    readable,
-    tabulated,
-    weight,
-    weights,
-)
-from jaxcrab.units import display_units
+from __future__ import annotations
 
-_COLUMNS = {"mean": "Mean", "sd": "SD", "q025": "2.5%", "median": "Median", "q975": "97.5%"}
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import Section, Summary, TextTable, first_unit, number, weights
+from jaxcrab.results import Result, stage_summaries
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _MOST_YEARS = 12  # rows of a projection's table
 _RECRUITMENT = {
     "resample": "resampled from {recruitment_years[0]}-{recruitment_years[1]}",
@@ -26,67 +24,7 @@ _RECRUITMENT = {
 }
 
 
-def sample(summary: Summary, fit: Summary) -> Section:
-    unit = summary["weight_unit"]
-
-    def row(key: str) -> list[str]:
-        values = [
-            *(summary[key][column] for column in _COLUMNS),
-            fit[key],
-            fit["standard_errors"][key],
-        ]
-        shown = weights(unit, *values) if key in WEIGHTS else map(number, values)
-        return [WEIGHTS.get(key) or QUANTITY_NAMES[key], *shown]
-
-    rows = list(map(row, ("current_mmb", "bmsy", "b_over_bmsy", "f_ofl", "ofl", "abc")))
-    header = ["", *_COLUMNS.values(), "Estimate", "SE"]
-    tables = [
-        TextTable(f"Posterior ({first_unit(unit)})", header, rows, "posterior_reference_points")
-    ]
-    if checks := summary.get("predictive_checks"):
-        columns = {
-            "name": ("", ""),
-            "observations": ("Observations", "d"),
-            "discrepancy": ("Misfit of the data", ",.1f"),
-            "replicated": ("Of simulated data", ",.1f"),
-            "p_value": ("p", ".2f"),
-        }
-        named = [
-            own | {"name": f"{own['kind'].capitalize()}: {readable(own['data_set'])}"}
-            for own in checks
-        ]
-        title = "Predictive checks (p near 0: misfit; near 1: a closer fit than the weights imply)"
-        tables.append(
-            tabulated(title, named, columns)._replace(source="predictive_checks", is_detail=True)
-        )
-    abc = " or ".join(
-        f"{weight(summary['abc_pstar'], *own)} {own[0]}" for own in display_units(unit).items()
-    )
-    extra = f", with an extra CV of {summary['extra_cv']:g}," if summary["extra_cv"] else ""
-    slowest = (
-        f"{own['name']} ({number(own['ess_bulk'], ',.0f')})" for own in summary["slowest"][:3]
-    )
-    sentences = [
-        f"The ABC at P* = {summary['pstar']:g}{extra} is {abc}, a buffer of "
-        f"{number(summary['buffer_from_pstar'], '.1%')}. The model's buffer of "
-        f"{number(summary['buffer'], '.0%')} is a P* of {number(summary['pstar_from_buffer'])}. "
-        f"The probability that MMB is below MSST is {summary['probability_below_msst']:.3f}.",
-        f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
-        f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
-        f"{number(summary['max_rhat'])}, "
-        f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}. "
-        f"{summary['divergence_cause'] or ''}".strip(),
-        f"Slowest, by bulk ESS: {', '.join(slowest)}.",
-    ]
-    if summary["needs_prior"]:
-        sentences.append(
-            "Bounds, not data, limit these, so consider a prior (--priors): "
-            f"{abridge([own['name'] for own in summary['needs_prior']])}."
-        )
-    return Section(tables, sentences)
-
-
-def project(summary: Summary, _: Summary) -> Section:
+def _words(summary: Summary, _: Summary) -> Section:
     settings, unit, years = summary["settings"], summary["weight_unit"], summary["years"]
     shown = [str(year) for year in years[:: -(-len(years) // _MOST_YEARS)][:-1] + years[-1:]]
     tables, rebuilt = [], []
@@ -152,3 +90,77 @@ def project(summary: Summary, _: Summary) -> Section:
             "The model asks for a state strategy but holds none; give one with --strategy."
         )
     return Section(tables, sentences)
+
+
+def projection_fans(result: Result, name: str) -> Figure:
+    table, (unit, factor) = result.tables["projection"], style.weight_axis(result)
+    figure, panels = style.facets(
+        table[table["series"] == name], "strategy", 4, 2.7, sharex=True, sharey=True
+    )
+    for axes, rows in panels:
+        year = rows["year"]
+        for low, high, label, alpha in (("q025", "q975", "95%", 0.15), ("q25", "q75", "50%", 0.35)):
+            style.band(
+                axes, year, rows[low] * factor, rows[high] * factor, label=label, alpha=alpha
+            )
+        axes.plot(year, rows["median"] * factor, ".-", color=style.BLUE, label="Median")
+        if name == "mmb":
+            past = result.tables["trajectory"].query(
+                "series == 'mmb' and @year.min() - 10 <= year < @year.min()"
+            )
+            axes.plot(past["year"], past["estimate"] * factor, color="black", label="Estimate")
+            style.status_rules(
+                axes, (stage_summaries(result)["project"]["bmsy"] or np.nan) * factor
+            )
+        else:
+            own = table[table["strategy"] == rows["strategy"].iloc[0]]
+            for key, label, colour, dashes in (
+                ("retained_catch", "Retained, median", style.GREEN, "--"),
+                ("ofl", "OFL, median", style.VERMILION, ":"),
+            ):
+                axes.plot(
+                    year,
+                    own.loc[own["series"] == key, "median"] * factor,
+                    dashes,
+                    color=colour,
+                    label=label,
+                )
+    panels[0][0].set_ylim(0, None)
+    style.label_all(
+        figure, "Year", f"{'Mature male biomass' if name == 'mmb' else 'Dead catch'} ({unit})"
+    )
+    style.legend_above(figure)
+    return figure
+
+
+def projection_status(result: Result) -> Figure:
+    figure, panels = style.panels(2, 2, 2.6, sharey=True)
+    risks = {
+        "probability_below_msst": "MMB is below MSST",
+        "probability_above_bmsy": "MMB is at or above Bmsy",
+    }
+    for axes, (key, title) in zip(panels, risks.items(), strict=True):
+        for rows, look in style.series(result.tables["projection_status"], "strategy"):
+            axes.plot(rows["year"], rows[key], lw=1, **look)
+        axes.set(title=title, ylim=(-0.03, 1.03))
+    style.label_all(figure, "Year", "Probability")
+    style.legend_above(figure)
+    return figure
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "projection_mmb", "projection", partial(projection_fans, name="mmb"), "Projected MMB."
+        ),
+        Drawing(
+            "projection_catch",
+            "projection",
+            partial(projection_fans, name="dead_catch"),
+            "Projected catch.",
+        ),
+        Drawing("projection_status", "projection_status", projection_status, "Projected status."),
+    ]
+
+
+CHAPTER = Chapter("project", "Projections", words=_words, drawings=_drawings)

@@ -1,13 +1,22 @@
-"""Figures of standardised residuals."""
+"""Standardised residuals, and the tests of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.text import number
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import SHORT_KINDS, TextTable, frame_table, number, with_set_names
 from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def over_time(result: Result, kind: str) -> Figure:
@@ -27,10 +36,10 @@ def over_time(result: Result, kind: str) -> Figure:
 
 
 def quantiles(result: Result) -> Figure:
-    sources = ("indices", "residual", "Index"), ("compositions", "one_step_ahead", "Sizes")
+    sources = ("indices", "residual", "index"), ("compositions", "one_step_ahead", "composition")
     frames = [
-        pd.DataFrame({"name": f"{label}: " + table["data_set"], "residual": table[column]})
-        for name, column, label in sources
+        pd.DataFrame({"name": SHORT_KINDS[kind] + table["data_set"], "residual": table[column]})
+        for name, column, kind in sources
         if (table := result.tables.get(name)) is not None and column in table
     ]
     figure, panels = style.facets(
@@ -51,3 +60,43 @@ def quantiles(result: Result) -> Figure:
         figure, "Normal quantile (standard deviations)", "Residual (standard deviations)"
     )
     return figure
+
+
+def _tables(result: Result) -> Iterator[TextTable]:
+    columns = {
+        "name": ("", ""),
+        "observations": ("Years", "d"),
+        "rmse": ("RMSE of the log", ".3f"),
+        "sdnr": ("SD of standardised residuals", ".2f"),
+        "runs": ("Runs", "d"),
+        "p_value": ("p of so few runs", ".3f"),
+    }
+    if (tests := result.tables.get("residual_tests")) is not None:
+        yield frame_table("Residuals by data set", with_set_names(tests), columns, "residual_tests")
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "index_residuals",
+            "residual_tests: kind == 'index'",
+            partial(over_time, kind="index"),
+            "Standardised residuals of the log indices.",
+        ),
+        Drawing(
+            "mean_size_residuals",
+            "residual_tests: kind == 'mean size'",
+            partial(over_time, kind="mean size"),
+            "Standardised residuals of mean size.",
+        ),
+        Drawing(
+            "quantiles",
+            "residual_tests",
+            quantiles,
+            "QQ plots of the indices' residuals, "
+            "and of the compositions' one-step-ahead residuals.",
+        ),
+    ]
+
+
+CHAPTER = Chapter("residuals", "Residuals", tables=_tables, drawings=_drawings)

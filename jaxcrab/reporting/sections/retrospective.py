@@ -1,43 +1,66 @@
-"""Figures of the jitter and retrospective sweeps."""
+"""The fits without the last years: Mohn's rho and the hindcasts."""
 
-import matplotlib
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.data_figures import unit_of
-from jaxcrab.reporting.text import number, readable
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.style import unit_of
+from jaxcrab.reporting.text import (
+    Section,
+    Summary,
+    TextTable,
+    abridge,
+    number,
+    readable,
+    titled,
+    weighed,
+)
 from jaxcrab.results import Result, stage_summaries
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def jitter(result: Result) -> Figure:
-    runs = result.tables["jitter"]
-    unit, factor = style.weight_axis(result)
-    figure, (objective, ofl) = style.panels(2, 2, 2.5)
-    best = stage_summaries(result)["jitter"]["best_objective"]
-    groups = {
-        "Best optimum": runs["at_best"],
-        "Another optimum": runs["converged"] & ~runs["at_best"],
-        "Not converged": ~runs["converged"],
-    }
-    for index, (label, chosen) in enumerate(groups.items()):
-        group, look = runs[chosen], style.series_look(index)
-        look.update(ls="", ms=3)
-        label = f"{label} ({len(group)})"
-        objective.plot(group["run"], group["objective"] - best, label=label, **look)
-        ofl.plot(group["objective"] - best, group["ofl"] * factor, **look)
-    objective.set_yscale("symlog", linthresh=1)
-    objective.yaxis.set_major_formatter("{x:g}")
-    highest = np.nanmax([1, *(runs["objective"] - best).replace(np.inf, np.nan)])
-    objective.set(xlabel="Run", ylabel="Objective above the best", ylim=(-0.2, 2 * highest))
-    objective.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ofl.set_xscale("symlog", linthresh=1)
-    ofl.xaxis.set_major_formatter("{x:g}")
-    ofl.set(xlabel=objective.get_ylabel(), xlim=objective.get_ylim())
-    ofl.set(ylabel=f"OFL ({unit})", ylim=(0, 1.2 * ofl.get_ylim()[1]))
-    style.legend_above(figure, objective)
-    return figure
+
+def _words(summary: Summary, fit: Summary) -> Section:
+    peels, published = summary["peels"], fit["published"]
+    rows = [
+        [
+            str(peel["last_year"]),
+            *weighed(summary, peel),
+            peel["tier_level"],
+            peel["status"],
+            str(len(peel["held"])),
+        ]
+        for peel in peels
+    ]
+    header = ["Data to", "MMB for advice", "Bmsy", "OFL", "Level", "Status", "Held"]
+    beside = f" (published: {published['mohns_rho']:.3f})" if "mohns_rho" in published else ""
+    sentences = [
+        f"Mohn's rho over {sum(peel['converged'] for peel in peels)} peels is "
+        f"{number(summary['mohns_rho'])}{beside}, for MMB in each peel's last fitted year."
+    ]
+    if (ahead := summary["mohns_rho_next_year"]) is not None:
+        sentences[0] += f" For the year after, on which advice rests, it is {ahead:.3f}."
+    sentences[0] += (
+        f" It is {number(summary['mohns_rho_recruitment'])} for recruitment and "
+        f"{number(summary['mohns_rho_ofl'])} for the OFL."
+    )
+    if summary["mase"]:
+        scores = (
+            f"{row['data_set']} {number(row['mase'], '.2f')} (n = {row['forecasts']})"
+            for row in summary["mase"]
+        )
+        sentences.append(f"Hindcast MASE, where under 1 beats no change: {', '.join(scores)}.")
+    if held := abridge(peels[-1]["held"]):
+        sentences.append(
+            f"Held at the full fit's estimates for lack of data, in the deepest peel: {held}."
+        )
+    title = titled("Retrospective peels", summary)
+    return Section([TextTable(title, header, rows, "retrospective", is_detail=True)], sentences)
 
 
 def retrospective(result: Result) -> Figure:
@@ -45,7 +68,7 @@ def retrospective(result: Result) -> Figure:
     number_unit, count = style.number_axis(result)
     figure, (mmb, change, recruits, ofl) = style.panels(4, 2, 2.8)
     advice = result.tables["retrospective"].sort_values("last_year")
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(advice)))
+    colours = style.colour_scale(0, 1).to_rgba(np.linspace(0, 0.9, len(advice)))
     first = advice["last_year"].min() - 10
     trajectory = result.tables["trajectory"]
     for axes, name, scale in ((mmb, "mmb", factor), (recruits, "recruitment", count)):
@@ -89,3 +112,23 @@ def hindcast(result: Result) -> Figure:
         )
     style.legend_above(figure, panels[0])
     return figure
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "retrospective",
+            "retrospective_mmb",
+            retrospective,
+            "Retrospective peels. Dots mark the years that Mohn's rho compares.",
+        ),
+        Drawing(
+            "hindcast",
+            "hindcast",
+            hindcast,
+            "Each index as foretold by a fit without that year's indices and compositions.",
+        ),
+    ]
+
+
+CHAPTER = Chapter("retro", "Retrospective", words=_words, drawings=_drawings)

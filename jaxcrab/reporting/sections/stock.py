@@ -1,13 +1,21 @@
-"""Figures of the estimated stock and the fishing on it."""
+"""The estimated stock and the fishing on it."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import TextTable, first_unit, frame_table
 from jaxcrab.results import Result, point_summary
+from jaxcrab.units import display_units
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def _series(axes: Axes, result: Result, name: str, factor: float) -> None:
@@ -135,3 +143,55 @@ def control_rule(result: Result) -> Figure:
     )
     style.legend_above(figure, axes)
     return figure
+
+
+def _tables(result: Result) -> Iterator[TextTable]:
+    series, unit = result.tables["trajectory"], result.record["weight_unit"]
+    by_year = series.pivot(index="year", columns="series", values="estimate")
+    by_year = by_year.join(series.query("series == 'mmb'").set_index("year").drop(columns="series"))
+    biomass = [key for key in ("mmb", "lower_95", "upper_95", "legal_biomass") if key in by_year]
+    by_year[biomass] *= display_units(unit)[first_unit(unit)]
+    spec = ",.0f" if first_unit(unit) == "t" else ",.3f"
+    columns = {
+        "year": ("Year", "d"),
+        "mmb": ("MMB", spec),
+        "lower_95": ("Lower 95%", spec),
+        "upper_95": ("Upper 95%", spec),
+        "legal_biomass": ("Legal males", spec),
+        "recruitment": (
+            f"Recruits ({result.record['number_unit']})",
+            ",.0f" if by_year["recruitment"].median() > 100 else ".3f",
+        ),
+    }
+    title = f"By year (biomass in {first_unit(unit)})"
+    yield frame_table(title, by_year.reset_index(), columns, "trajectory")
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "mmb",
+            "trajectory",
+            mmb,
+            "Mature male biomass (MMB). Any shaded interval is by the delta method.",
+        ),
+        Drawing(
+            "control_rule",
+            "control_rule",
+            control_rule,
+            "Each year's directed F against its MMB, with today's control rule.",
+        ),
+        Drawing("recruitment", "trajectory", recruitment, "Recruitment."),
+        Drawing("fishing", "fishing", fishing, "Capture rate of fully selected crab, by fleet."),
+        Drawing(
+            "numbers",
+            "numbers",
+            numbers,
+            "Numbers in each size class at the start of the year, on a square-root scale.",
+        ),
+    ]
+
+
+CHAPTER = Chapter(
+    "stock", "The stock and its fisheries", tables=_tables, drawings=_drawings, figures_first=True
+)

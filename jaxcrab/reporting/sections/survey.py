@@ -1,57 +1,24 @@
-"""The headline tables and sentences of what is prepared from raw records."""
+"""Area-swept abundance and composition, and comparisons of two surveys."""
 
-from jaxcrab.reporting.text import ESTIMATORS, Section, Summary, number, tabulated
+from __future__ import annotations
 
-_YEAR = {"year": ("Year", "d")}
+from typing import TYPE_CHECKING
 
+from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.text import Section, Summary, number, tabulated
+from jaxcrab.results import Result
 
-def _cpue(summary: Summary, _: Summary) -> Section:
-    index = {
-        "cpue": ("CPUE", ".3f"),
-        "se": ("SE of its log", ".3f"),
-        "arithmetic": ("Arithmetic", ".3f"),
-    }
-    steps = {"step": ("", ""), "removed": ("Removed", ",d"), "remaining": ("Remaining", ",d")}
-    deviance = {
-        "period": ("Period", ""),
-        "term": ("Term", ""),
-        "df": ("Df", ".0f"),
-        "deviance": ("Deviance", ",.2f"),
-        "residual_df": ("Residual df", ",d"),
-        "residual_deviance": ("Residual deviance", ",.2f"),
-        "p_value": ("p", ".2g"),
-    }
-    tables = [
-        tabulated("Records", summary["records"], steps, "records"),
-        tabulated("Deviance, as terms are added", summary["deviance"], deviance, "deviance"),
-        tabulated(
-            "Index", summary["index"], {**_YEAR, **index, "records": ("Records", ",d")}, "index"
-        ),
-    ]
-    return Section(
-        tables, [f"{period}: {' + '.join(own)}." for period, own in summary["terms"].items()]
-    )
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def _discards(summary: Summary, _: Summary) -> Section:
-    rows = summary["estimates"]
-    columns = {
-        key: (name, ",.0f") for key, name in ESTIMATORS.items() if any(key in own for own in rows)
-    }
-    sentence = (
-        "The corrected estimates follow the formulas of the 2020 Norton Sound report. Its own "
-        "Table 3 does not follow from the CPUEs that it prints."
-    )
-    table = tabulated("Discards (crab)", rows, _YEAR | columns, "discards")
-    return Section([table], [sentence] * ("lnr_corrected" in columns))
-
-
-def _survey(summary: Summary, _: Summary) -> Section:
+def _words(summary: Summary, _: Summary) -> Section:
     tables, sentences = [], []
     if "estimates" in summary:
         columns = {
             "survey": ("Survey", ""),
-            **_YEAR,
+            "year": ("Year", "d"),
             "method": ("Method", ""),
             "abundance": ("Abundance", ",.1f"),
             "cv": ("CV", ".3f"),
@@ -76,36 +43,92 @@ def _survey(summary: Summary, _: Summary) -> Section:
     return Section(tables, sentences)
 
 
-def _indicators(summary: Summary, _: Summary) -> Section:
-    name = {"indicator": ("", "")}
-    lights = [
-        own | {"light": own["light"] if own["is_current"] else "not current"}
-        for own in summary["traffic_lights"]
-    ]
-    columns = {
-        key: (heading, ".4g")
-        for key, heading in (("value", "Value"), ("mean", "Mean"), ("sd", "SD"))
-    }
-    columns |= {"level": ("Level", ""), "light": ("Light", "")}
-    tables, sentences = (
-        [tabulated("Latest values", lights, name | _YEAR | columns, "traffic_lights")],
-        [],
+def abundance(result: Result) -> Figure:
+    figure, panels = style.facets(result.tables["abundance"], "survey", 2, 2.8)
+    for axes, table in panels:
+        for index, (method, label) in enumerate(
+            {"stations": "Sum of stations", "mean": "Mean density"}.items()
+        ):
+            rows = table[table["method"] == method]
+            errors, look = (
+                (rows["abundance"] * rows["cv"]).fillna(0),
+                style.series_look(index, ls="", elinewidth=0.8),
+            )
+            axes.errorbar(
+                rows["year"] + 0.2 * index - 0.1, rows["abundance"], errors, label=label, **look
+            )
+        axes.set(ylim=(0, None), xlim=(table["year"].min() - 1, table["year"].max() + 1))
+    style.label_all(figure, "Year", "Abundance (1000 crab)")
+    style.legend_above(figure)
+    return figure
+
+
+def survey_composition(result: Result) -> Figure:
+    table = result.tables["survey_composition"]
+    table = table[table["method"] == result.summary["method"]]
+    named = table.assign(
+        name=table["survey"] + " " + table["year"].astype(str),
+        shell=table.get("shell", "any") + " shell",
     )
-    if "effects" in summary:
-        columns = {
-            "inclusion_probability": ("Inclusion probability", ".3f"),
-            "effect": ("Change in log MMB for 1 SD", "+.3f"),
-            "sd": ("Its SD", ".3f"),
-        }
-        tables.append(
-            tabulated("Averaged effects", summary["effects"], name | columns, "indicator_effects")
-        )
-        dropped = [f"{own['year']} ({', '.join(own['lacks'])})" for own in summary["years_dropped"]]
-        sentences = [
-            f"{summary['subsets']:,} models were averaged over {len(summary['years_used'])} years.",
-            f"Years dropped as incomplete: {', '.join(dropped) or 'none'}.",
-        ]
-    return Section(tables, sentences)
+    figure, panels = style.facets(named, "name", 5, 1.6, sharex=True, sharey=True)
+    for axes, sample in panels:
+        for rows, look in style.series(sample, "shell"):
+            axes.plot(rows["size"], rows["proportion"], lw=1, ms=3, **look)
+    style.label_all(figure, style.SIZE_LABEL, "Proportion")
+    style.legend_above(figure)
+    return figure
 
 
-WRITERS = {"cpue": _cpue, "discards": _discards, "survey": _survey, "indicators": _indicators}
+def pairs(result: Result) -> Figure:
+    table, (first, second) = result.tables["pairs"], result.summary["comparisons"][0]["surveys"]
+    figure, (axes,) = style.panels(1, 1, 3.6)
+    axes.plot(
+        table["first"], table["second"], "o", color=style.BLUE, label="Station", clip_on=False
+    )
+    axes.axline((0, 0), slope=1, color=style.GREY, lw=0.9, label="Equal")
+    limits = 0, 1.05 * table.to_numpy().max() or 1
+    axes.set(
+        xlabel=f"{first} (the table's unit)",
+        ylabel=f"{second} (the table's unit)",
+        xlim=limits,
+        ylim=limits,
+        aspect=1,
+    )
+    style.legend_above(figure)
+    return figure
+
+
+def side_by_side(result: Result) -> Figure:
+    figure, (axes,) = style.panels(1, 1, 3.2)
+    for rows, look in style.series(result.tables["side_by_side"], "year"):
+        axes.plot(rows["size"], rows["ratio"], lw=0.8, **look)
+    ends = result.summary["min_size"], result.tables["side_by_side"]["size"].max()
+    axes.hlines(result.summary["catchability"], *ends, color="black", lw=2, label="Weighted mean")
+    axes.set(
+        xlabel=style.SIZE_LABEL,
+        ylabel="Ratio of {} to {}".format(*result.summary["surveys"]),
+        ylim=(0, None),
+    )
+    style.legend_above(figure)
+    return figure
+
+
+def _drawings(_: Result) -> list[Drawing]:
+    return [
+        Drawing(
+            "abundance", "abundance", abundance, "Area-swept abundance, with one standard error."
+        ),
+        Drawing(
+            "survey_composition",
+            "survey_composition",
+            survey_composition,
+            "Composition by size and shell.",
+        ),
+        Drawing("pairs", "pairs", pairs, "Two surveys at the same stations."),
+        Drawing(
+            "side_by_side", "side_by_side", side_by_side, "The ratio of two surveys' abundance."
+        ),
+    ]
+
+
+CHAPTER = Chapter("survey", "Survey", words=_words, drawings=_drawings)

@@ -1,0 +1,78 @@
+"""The report's sections in order, and what each holds for a result."""
+
+from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.sections import (
+    advice,
+    comparison,
+    compositions,
+    cpue,
+    data,
+    discards,
+    indicators,
+    jitter,
+    likelihood,
+    missing_survey,
+    parameters,
+    posterior,
+    processes,
+    profile,
+    projections,
+    residuals,
+    retrospective,
+    reweighting,
+    self_test,
+    stock,
+    survey,
+)
+from jaxcrab.reporting.text import NOT_CONVERGED, Section, TextTable
+from jaxcrab.results import Result, stage_summaries
+
+CHAPTERS = (
+    advice.EVALUATED,
+    advice.CHAPTER,
+    stock.CHAPTER,
+    posterior.CHAPTER,
+    projections.CHAPTER,
+    data.CHAPTER,
+    compositions.CHAPTER,
+    residuals.CHAPTER,
+    likelihood.CHAPTER,
+    processes.CHAPTER,
+    jitter.CHAPTER,
+    retrospective.CHAPTER,
+    profile.CHAPTER,
+    self_test.CHAPTER,
+    reweighting.CHAPTER,
+    missing_survey.CHAPTER,
+    parameters.CHAPTER,
+    comparison.CHAPTER,
+    cpue.CHAPTER,
+    discards.CHAPTER,
+    survey.CHAPTER,
+    indicators.CHAPTER,
+)
+
+
+def describe(result: Result) -> dict[str, Section]:
+    """Each stage's sentences and headline tables, by the stage's name, in the report's order."""
+    stages, sections = stage_summaries(result), {}
+    fit = stages.get("fit", {}) | {"published": result.summary.get("published", {})}
+    for chapter in CHAPTERS:
+        if chapter.words and chapter.name in stages:
+            tables, sentences = chapter.words(stages[chapter.name], fit)
+            sections[chapter.name] = Section([_marked(own, result) for own in tables], sentences)
+    return sections
+
+
+def long_tables(chapter: Chapter, result: Result) -> list[TextTable]:
+    is_of_model = "reference_points" in result.tables
+    return [_marked(own, result) for own in chapter.tables(result)] if is_of_model else []
+
+
+def drawings(chapter: Chapter, result: Result) -> list[Drawing]:
+    return [own for own in chapter.drawings(result) if own.suits(result)]
+
+
+def _marked(table: TextTable, result: Result) -> TextTable:
+    """A table whose title says so if its numbers come from a run that did not converge."""
+    return table if result.converged else table._replace(title=f"{table.title} ({NOT_CONVERGED})")
