@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from jaxcrab.errors import Finding
+from jaxcrab.errors import Finding, Place
 from jaxcrab.models.advice_settings import HarvestStrategy, Projection
 from jaxcrab.models.settings import ControlRule, Published
+
+# By table of fitted values, data set and year: the line and value of each observation or part.
+Sources = dict[tuple[str, str, int], list[tuple[Place, float]]]
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Description:
         jitter_rule: The rule that suits its bounds, used unless another is asked for.
         findings: Likely mistakes in the inputs. They stand beside every result.
         warnings: Why no result of this model should be used as it stands.
+        sources: Where each observation was read, so that a residual can name its line.
     """
 
     name: str
@@ -71,6 +75,7 @@ class Description:
     advice_inputs: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
     warnings: tuple[str, ...] = ()
+    sources: Sources = field(default_factory=dict)
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

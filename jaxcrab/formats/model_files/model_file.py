@@ -27,6 +27,7 @@ class ModelFiles:
     tables: dict[str, list[Row]]  # as written, if the model has CSV tables
     prior_sources: dict[str, Document]  # of each prior that is set by name
     advice_files: tuple[TextFile, ...] = ()  # those that do not bear on the fit
+    document: Document | None = None  # unless the model is a GMACS folder
 
 
 def read_model(
@@ -50,6 +51,5 @@ def read_model(
     if kind not in ("norton", "seasonal"):
         raise document.error(expected_one_of(str(kind), ("norton", "seasonal")), "model")
     read = read_seasonal(document, tables) if kind == "seasonal" else read_norton(document, tables)
-    return ModelFiles(
-        read, tuple(tables.files), tables.read, dict.fromkeys(read.settings.priors, document)
-    )
+    priors = dict.fromkeys(read.settings.priors, document)
+    return ModelFiles(read, tuple(tables.files), tables.read, priors, document=document)
