@@ -2,7 +2,8 @@
 
 ``run.json`` lists the folder's files. It is marked incomplete before the first is touched and
 complete after the last, so old and new files can never pass for one run. Only files that it lists
-are ever replaced or removed.
+are ever replaced or removed. If one cannot be, as when a spreadsheet program has it open, the
+earlier run is put back whole.
 """
 
 import contextlib
@@ -10,14 +11,14 @@ import hashlib
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from tempfile import TemporaryDirectory, TemporaryFile
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from jaxcrab.errors import InputError, unknown_version
-from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.formats.atomic import check_writable, undone_on_failure, write_atomically
 from jaxcrab.formats.gmacs.par_file import PAR_FILE
 from jaxcrab.formats.text import read_text
 from jaxcrab.results import Result, to_json
@@ -33,7 +34,7 @@ _OWN_FILE = re.compile(
 
 def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before any work, a folder where a run would overwrite what is not an earlier run."""
-    try:
+    with _writing(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError("expected a folder; found a file", file=folder, field="out")
         ours = {(folder / name).resolve() for name in (MANIFEST, *_listed_files(folder))}
@@ -57,9 +58,11 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
                     field="out",
                 )
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise _unwritable(folder, error) from None
+        check_writable(nearest)
+    for path in (folder / TABLES, folder / FIGURES, *sorted(ours)):
+        with _writing(path):
+            if path.exists():
+                check_writable(path)
 
 
 def write_run(result: Result, folder: Path) -> Result:
@@ -104,18 +107,20 @@ def _replace_files(
         content = to_json(manifest | {"complete": complete, "files": kept | listed})
         write_atomically(folder / MANIFEST, content.encode())
 
-    try:
-        stale = _listed_files(folder) - set(files) - set(kept)
-        write_manifest(bool(kept), dict.fromkeys([*files, *stale]))
-        for name in stale:
-            (folder / name).unlink(missing_ok=True)
-        with contextlib.suppress(OSError):
-            (folder / FIGURES).rmdir()  # if that leaves it empty
-        for name, content in files.items():
-            write_atomically(folder / name, content)
-        write_manifest(True, {name: hashlib.sha256(own).hexdigest() for name, own in files.items()})
-    except OSError as error:
-        raise _unwritable(folder, error) from None
+    with _writing(folder):
+        stale = sorted(_listed_files(folder) - set(files) - set(kept))
+        with undone_on_failure([folder / name for name in (*files, *stale, MANIFEST)]):
+            write_manifest(bool(kept), dict.fromkeys([*files, *stale]))
+            for name in stale:
+                with _writing(folder / name):
+                    (folder / name).unlink(missing_ok=True)
+            for name, content in files.items():
+                with _writing(folder / name):
+                    write_atomically(folder / name, content)
+            hashes = {name: hashlib.sha256(own).hexdigest() for name, own in files.items()}
+            write_manifest(True, hashes)
+    with contextlib.suppress(OSError):
+        (folder / FIGURES).rmdir()  # if it is left empty
 
 
 def read_run(folder: Path) -> Result:
@@ -177,6 +182,11 @@ def _listed_files(folder: Path) -> set[str]:
     return set(_read_manifest(folder)["files"]) if (folder / MANIFEST).exists() else set()
 
 
-def _unwritable(folder: Path, error: OSError) -> InputError:
-    problem = f"cannot be written: {error.strerror}. Close any program that has its files open"
-    return InputError(problem, file=folder, field="out")
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "Close any program that has it open, or choose another folder"
+        problem = f"cannot be written: {error.strerror}. {remedy}"
+        raise InputError(problem, file=path, field="out") from None

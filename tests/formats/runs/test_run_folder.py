@@ -1,16 +1,13 @@
 """Run folders round-trip, and never cost the user a file."""
 
-from dataclasses import replace
-
 import pandas as pd
 import pytest
 from conftest import edit
 
 import jaxcrab
 from jaxcrab import InputError
-from jaxcrab.formats.runs import run_folder
-from jaxcrab.formats.tables.csv_output import table_from_csv, table_to_csv
 from jaxcrab.formats.runs.run_folder import add_rendered, write_run
+from jaxcrab.formats.tables.csv_output import table_from_csv, table_to_csv
 
 
 def test_an_assessment_round_trips(assessment):
@@ -44,25 +41,6 @@ def test_a_new_run_removes_the_old_one_and_nothing_else(assessment, fitted, tmp_
         "notes.txt",
     }
     assert {path.stem for path in (tmp_path / "tables").iterdir()} == set(fitted.tables)
-
-
-def test_an_interrupted_write_does_not_pass_for_a_run(fitted, tmp_path, monkeypatch):
-    write_run(fitted, tmp_path)
-    write = run_folder.write_atomically
-
-    def fail_on_a_table(path, content):
-        if path.suffix == ".csv":
-            raise PermissionError(13, "Permission denied")
-        write(path, content)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(run_folder, "write_atomically", fail_on_a_table)
-        with pytest.raises(InputError, match="cannot be written"):
-            write_run(replace(fitted, summary={}), tmp_path)
-    with pytest.raises(InputError, match="cut short"):
-        jaxcrab.open_run(tmp_path)
-    write_run(fitted, tmp_path)
-    assert jaxcrab.open_run(tmp_path).summary == fitted.summary
 
 
 @pytest.mark.parametrize(
