@@ -99,5 +99,5 @@ def test_the_optimiser_and_the_sampler_lower_for_cuda_without_callbacks(model):
     free = model.parameters.estimated.sum()
     around = Coordinates.around(model, model.parameters.start, np.zeros(free), np.eye(free))
     kernel = nuts.Kernel(model, around, first_jumps(Plateaus([0], np.zeros(free, bool)), around))
-    chain, seed = nuts.Chain.at(np.zeros(free), np.ones(6)), np.zeros(2, np.uint32)
+    chain, seed = nuts.Chain(np.zeros(free), nuts.Tuning.starting_at(1)), np.zeros(2, np.uint32)
     assert_lowers_for_cuda(nuts.RUN_BLOCK, kernel, chain, seed, 5, 0.9, True)

@@ -10,7 +10,7 @@ from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.jump_tuning import find_plateaus, first_jumps, fitted_jumps
-from jaxcrab.inference.sampling.nuts import Chain, Kernel, Leg, run_legs
+from jaxcrab.inference.sampling.nuts import Chain, Kernel, Leg, Tuning, run_legs
 from jaxcrab.options import SampleOptions
 
 LEG = 250  # transitions between saves
@@ -51,23 +51,23 @@ class Chains:
 
     def advance(self, transitions: int, runner: Runner, *, adapt: bool = False) -> Arrays:
         options, records = self.options, []
-        tuning = np.tile([self.step_size, 0, 0, 0, 0, np.log(self.step_size)], (options.chains, 1))
+        tuning = np.tile(Tuning.starting_at(self.step_size), (options.chains, 1))
         for done in range(0, transitions, LEG):
             length = min(LEG, transitions - done)
             legs = [
                 Leg(
                     self.kernel,
-                    Chain.at(*own),
+                    Chain(position, Tuning(*own)),
                     (options.seed, next(self._legs_made), 1),
                     length,
                     options.target_acceptance or _ACCEPTANCE,
                     adapt,
                 )
-                for own in zip(self.positions, tuning, strict=True)
+                for position, own in zip(self.positions, tuning, strict=True)
             ]
             outcomes = runner.counting(length).map_whole(run_legs, legs)
             records.append(jax.tree.map(lambda *parts: np.stack(parts), *outcomes))
             self.positions, tuning = records[-1].pop("end"), records[-1].pop("tuning")
         if adapt:
-            self.step_size = float(np.exp(tuning[:, 2].mean()))
+            self.step_size = float(np.exp(Tuning(*tuning.T).log_mean.mean()))
         return join_records(records)

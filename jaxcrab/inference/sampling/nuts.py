@@ -20,6 +20,7 @@ MAX_TREE_DEPTH = 10
 
 _BLOCK = 25  # transitions between returns to the host
 _WORST = 1e30  # an energy that any finite one is accepted over
+_SETTLING, _SHRINKAGE, _FORGETTING = 10, 0.05, 0.75  # Hoffman and Gelman's t0, gamma and kappa
 
 
 class Kernel(NamedTuple):
@@ -35,17 +36,30 @@ class Kernel(NamedTuple):
         return self.model.objective(values) - log_jacobian, self.coordinates.contains(values).all()
 
 
-class Chain(NamedTuple):
-    position: Float[Leaf, " free"]
+class Tuning(NamedTuple):
+    """The step size, and its dual averaging in warm-up (Hoffman and Gelman 2014, section 3.2)."""
+
     step_size: Float[Leaf, ""]
-    averaging: tuple[Any, ...]  # the state of NumPyro's dual averaging of the log step size
+    log_first: Float[Leaf, ""]  # of the step size, which is drawn back toward it
+    log_mean: Float[Leaf, ""]  # of the step sizes so far, weighted toward the latest
+    shortfall: Float[Leaf, ""]  # of the mean acceptance rate, from its target
+    transitions: Float[Leaf, ""]
 
     @classmethod
-    def at(cls, position: np.ndarray, tuning: Float[np.ndarray, " 6"]) -> "Chain":
-        """``tuning`` is the step size, then the state of its averaging, whose fourth is a count."""
-        step_size, *averaging = map(np.array, tuning)
-        averaging[3] = averaging[3].astype(int)
-        return cls(position, step_size, tuple(averaging))
+    def starting_at(cls, step_size: float) -> "Tuning":
+        return cls(*np.array([step_size, np.log(step_size), 0, 0, 0]))
+
+    def after(self, shortfall: Float[Leaf, ""]) -> "Tuning":
+        transitions = self.transitions + 1
+        shortfall = self.shortfall + (shortfall - self.shortfall) / (transitions + _SETTLING)
+        log_step = self.log_first - jnp.sqrt(transitions) * shortfall / _SHRINKAGE
+        log_mean = self.log_mean + (log_step - self.log_mean) * transitions**-_FORGETTING
+        return Tuning(jnp.exp(log_step), self.log_first, log_mean, shortfall, transitions)
+
+
+class Chain(NamedTuple):
+    position: Float[Leaf, " free"]
+    tuning: Tuning
 
 
 def _run_block(
@@ -54,13 +68,10 @@ def _run_block(
     """Make ``length`` transitions, at most ``_BLOCK``; later rows of the record are padding."""
     # Imported while tracing only: a cached program does not need NumPyro.
     from numpyro.infer.hmc import hmc
-    from numpyro.infer.hmc_util import dual_averaging
-    from numpyro.infer.util import ParamInfo
 
     model, coordinates, jumps = kernel
     potential = jax.jit(kernel.potential)  # traced once for its two uses
     keys = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"), (_BLOCK, 2))
-    _, average = dual_averaging()
 
     def within_walls(position: Float[Array, " free"]) -> Float[Array, ""]:
         energy, inside = potential(position)
@@ -72,10 +83,11 @@ def _run_block(
         def after(step: Float[Array, " free"]) -> Float[Array, " free"]:
             return chain.position + rough_product(coordinates.shape, step)
 
-        initialise, transition = hmc(lambda step: potential(after(step))[0], algo="NUTS")
-        origin = jnp.zeros_like(chain.position)
+        # The potential is passed as the model's argument. The state starts from a level one.
+        initialise, transition = hmc(potential_fn_gen=lambda given: given, algo="NUTS")
         unknown = initialise(
-            ParamInfo(origin, jnp.array(_WORST), origin),
+            jnp.zeros_like(chain.position),
+            model_args=(lambda step: jnp.full((), _WORST, step.dtype),),
             num_warmup=1,
             adapt_step_size=False,
             adapt_mass_matrix=False,
@@ -84,12 +96,13 @@ def _run_block(
         )
 
         def move(state: Any, step_size: Array) -> tuple[Any, Any]:
-            tuning = state.adapt_state._replace(step_size=step_size)
-            return (moved := transition(state._replace(adapt_state=tuning))), moved
+            state = state._replace(adapt_state=state.adapt_state._replace(step_size=step_size))
+            moved = transition(state, model_args=(lambda step: potential(after(step))[0],))
+            return moved, moved
 
         # One step of no length finds the energy and gradient where the jumps ended. A call of its
         # own would put a second gradient in the program, and add half to the time to compile it.
-        state, both = jax.lax.scan(move, unknown, jnp.array([0, chain.step_size]))
+        state, both = jax.lax.scan(move, unknown, jnp.array([0, chain.tuning.step_size]))
         ends = jnp.stack([chain.position, after(state.z)])
         values, log_jacobians = jax.vmap(partial(coordinates.to_values, model))(ends)
         end = coordinates.contains(values[1]).all().astype(int)
@@ -103,14 +116,12 @@ def _run_block(
             "diverging": state.diverging,
             "n_steps": state.num_steps,
             "acceptance_rate": state.accept_prob,
-            "step_size": chain.step_size,
+            "step_size": chain.tuning.step_size,
         }
-        averaging = average(target - state.accept_prob, chain.averaging)
-        moved = Chain(
-            jumps(within_walls, ends[end], energy, keys[row, 1]),
-            jnp.where(adapt, jnp.exp(averaging[0]), chain.step_size),
-            averaging,
+        tuning = jax.tree.map(
+            partial(jnp.where, adapt), chain.tuning.after(target - state.accept_prob), chain.tuning
         )
+        moved = Chain(jumps(within_walls, ends[end], energy, keys[row, 1]), tuning)
         return moved, {name: rows.at[row].set(record[name]) for name, rows in records.items()}
 
     like = {
@@ -125,7 +136,7 @@ def _run_block(
         for name, own in like.items()
     }
     chain, records = jax.lax.fori_loop(0, length, advance, (chain, empty))
-    return tuple(chain), records
+    return (chain.position, *chain.tuning), records
 
 
 RUN_BLOCK = Program(_run_block, quick=True)
@@ -160,11 +171,9 @@ def run_legs(legs: Sequence[Leg]) -> list[Arrays]:
         moved, block = jax.device_get(
             run_block(chain, key, length, leg.target_acceptance, leg.adapt)
         )
-        chain = Chain(*moved)
+        chain = Chain(moved[0], Tuning(*moved[1:]))
         blocks.append({name: rows[:length] for name, rows in block.items()})
     record = jax.tree.map(lambda *parts: np.concatenate(parts), *blocks)
     if not leg.adapt:
         del record["position"], record["gradient"]  # only warm-up learns from them
-    return [
-        record | {"end": chain.position, "tuning": np.array([chain.step_size, *chain.averaging])}
-    ]
+    return [record | {"end": chain.position, "tuning": np.array(chain.tuning)}]
