@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from jaxcrab.compute.devices import Finished, find_places, running_on
-from jaxcrab.compute.programs import source_digest
 from jaxcrab.errors import InputError
+from jaxcrab.source import source_digest
 
 _PATIENCE = 10  # seconds to wait for a scheduler's answer
 
@@ -45,8 +45,9 @@ def on_cluster(
 
     # A task's result, unlike scattered data, can be made again if its worker is lost.
     shared = client.submit(_Parcel, _Parcel(task), pure=False)
+    source = source_digest()
     numbers = {
-        client.submit(_work, shared, _Parcel(item), device, source_digest(), pure=False): number
+        client.submit(_work, shared, _Parcel(item), device, source, pure=False): number
         for number, item in enumerate(items)
     }
     try:
@@ -67,9 +68,12 @@ class _Parcel:
         self.content: Any = content.content if isinstance(content, _Parcel) else content
 
 
-def _work(task: _Parcel, item: _Parcel, device: str, source: str) -> Any:
-    if source != source_digest():
-        raise InputError("expected the same jaxcrab on every worker as here", field="scheduler")
+def _work(task: _Parcel, item: _Parcel, device: str, source: str | None) -> Any:
+    if source is None or source != source_digest():
+        raise InputError(
+            "expected the same jaxcrab on every worker as here, unchanged since each was started",
+            field="scheduler",
+        )
     # The worker's threads are Dask's to share out, so a task starts none.
     with running_on(find_places(device)[:1]):
         return task.content(item.content)

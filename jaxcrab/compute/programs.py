@@ -4,14 +4,13 @@ JAX's own cache saves compilation but not tracing, so the traced program is stor
 ``jax.export``. Nothing stored is ever unpickled.
 """
 
-import contextlib
 import hashlib
 import json
+import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -20,12 +19,11 @@ from jax import export
 
 from jaxcrab.compute.devices import current_places
 from jaxcrab.compute.packing import Packing
-from jaxcrab.compute.runtime import cache_folder, compile_options
-from jaxcrab.formats.atomic import write_atomically
+from jaxcrab.compute.runtime import compile_options
+from jaxcrab.compute.store import checked_entries, read_traced, write_traced
+from jaxcrab.source import source_digest
 
-_PACKAGE = Path(__file__).resolve().parent.parent
 _TRACED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro")
-_DIGEST_BYTES = hashlib.sha256().digest_size
 _ON_ONE_DEVICE = (  # JAX 0.12 renames it
     getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
 )
@@ -75,16 +73,18 @@ class Program:
             return self.function(packing.unpack(buffers), *rest)
 
         name = f"{self.function.__module__}.{self.function.__qualname__}"
-        identity = [name, str(packing), str(argument_structure), str(shapes), device.platform]
-        key = hashlib.sha256(json.dumps([*identity, *environment()]).encode()).hexdigest()
+        identity = name, str(packing), str(argument_structure), str(shapes), device.platform
         ours = is_our_code(structure)
-        # The key cannot see the code of a user's own model, so that is not kept on disk, and in
+        # No key can see the code of a user's own model, so its trace is not kept on disk, and in
         # memory it is told apart by its classes.
-        memory_key = key, device, None if ours else structure
+        memory_key = identity, device, None if ours else structure
         with self._lock:
             if memory_key not in self._compiled:
-                with jax.default_device(device), _checked_entries(key) as label:
-                    function = _traced(flat, shapes, key, device).call if ours else flat
+                code = environment()
+                key = hashlib.sha256(json.dumps([identity, code]).encode()).hexdigest()
+                with jax.default_device(device), checked_entries(key) as label:
+                    is_kept = ours and code is not None
+                    function = _traced(flat, shapes, key, code, device).call if is_kept else flat
 
                     def program(*leaves: Any) -> Any:
                         return function(*leaves)
@@ -104,55 +104,28 @@ def is_our_code(structure: Any) -> bool:
     return ours and all(is_our_code(child) for child in structure.children())
 
 
-@cache
-def source_digest() -> str:
-    """The same for the same jaxcrab on any system."""
-    source = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix):
-        source.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return source.hexdigest()
+def environment() -> list[str] | None:
+    """All else that a program's results depend on. None if that can no longer be told."""
+    source = source_digest()
+    # A library that was upgraded after its import still runs as it was.
+    versions = [
+        getattr(sys.modules.get(name), "__version__", None) or _installed_version(name)
+        for name in _TRACED_LIBRARIES
+    ]
+    return None if source is None else [source, *versions]
 
 
-@cache
-def environment() -> list[str]:
-    """Everything outside its arguments that a program's results depend on."""
-    return [source_digest(), *map(version, _TRACED_LIBRARIES)]
+_installed_version = cache(version)
 
 
-def _traced(function: Callable[..., Any], shapes: Any, key: str, device: Any) -> export.Exported:
+def _traced(
+    function: Callable[..., Any], shapes: Any, key: str, code: list[str] | None, device: Any
+) -> export.Exported:
     """The stored program if it is intact; otherwise a new one, stored if the cache allows."""
-    path = cache_folder() / "traced" / key
-    with contextlib.suppress(OSError):
-        content = path.read_bytes()
-        digest, program = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
-        if hashlib.sha256(program).digest() == digest:
-            return export.deserialize(bytearray(program))
+    if stored := read_traced(key):
+        return export.deserialize(bytearray(stored))
     platforms = ["cpu"] if device.platform == "cpu" else None  # the default is any GPU's
     traced = export.export(jax.jit(function), platforms=platforms)(*shapes)
-    program = bytes(traced.serialize())
-    with contextlib.suppress(OSError):
-        write_atomically(path, hashlib.sha256(program).digest() + program)
+    if environment() == code:  # tracing takes a while, and may import more
+        write_traced(key, bytes(traced.serialize()))
     return traced
-
-
-@contextlib.contextmanager
-def _checked_entries(key: str) -> Iterator[str]:
-    """Yield the name to compile a program under, having removed its damaged entries.
-
-    JAX neither checks its cache's files nor replaces a bad one. Each whole one is given an empty
-    file here, named by its hash.
-    """
-    label, folder = f"program_{key[:24]}", cache_folder() / "compiled"
-
-    def entries() -> Iterator[tuple[Path, Path]]:
-        for entry in folder.glob(f"jit_{label}-*-cache"):
-            yield entry, folder / f"{hashlib.sha256(entry.read_bytes()).hexdigest()}.whole"
-
-    with contextlib.suppress(OSError):
-        for entry, mark in entries():
-            if not mark.exists():
-                entry.unlink()
-    yield label
-    with contextlib.suppress(OSError):
-        for _, mark in entries():
-            mark.touch()

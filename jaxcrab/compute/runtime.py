@@ -3,13 +3,11 @@
 import os
 import warnings
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import jax
-from platformdirs import user_cache_path
 
-CACHE_VARIABLE = "JAXCRAB_CACHE"
+from jaxcrab.compute.store import COMPILED, cache_folder, cache_limit
 
 # XLA's CPU backend dispatches each operation of a large loop body by itself, which costs more
 # than a year of crab arithmetic. Loops under this size become one kernel. XLA ignores extra
@@ -22,14 +20,10 @@ _FASTER: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
 
 
-def cache_folder() -> Path:
-    """Where traced and compiled programs are kept between runs."""
-    return Path(os.environ.get(CACHE_VARIABLE) or user_cache_path("jaxcrab", appauthor=False))
-
-
 @cache
 def configure() -> None:
     """Call before the first JAX operation; later, the XLA option is without effect."""
+    cache_limit()  # refuses a bad one before any work
     flags = os.environ.get("XLA_FLAGS", "")
     if _EXTRA_OPTIONS not in flags:
         os.environ["XLA_FLAGS"] = f"{flags} {_FUSE_SMALL_LOOPS}".strip()
@@ -37,7 +31,7 @@ def configure() -> None:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if jax.config.values["jax_compilation_cache_dir"] is None:
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-        compiled = cache_folder() / "compiled"
+        compiled = cache_folder() / COMPILED
         try:
             compiled.mkdir(parents=True, exist_ok=True)
         except OSError:

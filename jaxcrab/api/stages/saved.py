@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxcrab.compute.programs import environment, is_our_code
-from jaxcrab.compute.runtime import cache_folder
+from jaxcrab.compute.store import cache_folder
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import UNFINISHED, Journal
 from jaxcrab.formats.runs.parameter_file import ParameterFile
@@ -19,12 +19,13 @@ from jaxcrab.models.interface import Model
 
 def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
     """Where a command saves its runs. No hash can vouch for the code of a user's own model."""
-    if not is_our_code(jax.tree.structure(model)):
+    code = environment()
+    if code is None or not is_our_code(jax.tree.structure(model)):
         return None
     inputs = dict(model.description.inputs)
     place = hashlib.sha256(repr((command, *inputs)).encode()).hexdigest()[:24]
     folder = cache_folder() / UNFINISHED / place if out is None else out / UNFINISHED
-    return Journal(folder, [*inputs.values(), *environment()])
+    return Journal(folder, [*inputs.values(), *code])
 
 
 def announce(journal: Journal) -> None:

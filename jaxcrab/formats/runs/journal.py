@@ -16,7 +16,7 @@ Arrays = dict[str, np.ndarray]
 
 UNFINISHED = "unfinished"  # the name of a journal's folder
 
-_OWN_FILE = re.compile(r"[0-9a-f]{16}-[0-9a-f]{64}\.npz|\.[0-9a-f]{32}\.partial")
+JOURNAL_FILE = re.compile(r"[0-9a-f]{16}-[0-9a-f]{64}\.npz|\.[0-9a-f]{32}\.partial")
 
 
 class Journal:
@@ -72,6 +72,6 @@ class Journal:
 
     def _files(self) -> list[Path]:
         try:
-            return [path for path in self.folder.iterdir() if _OWN_FILE.fullmatch(path.name)]
+            return [path for path in self.folder.iterdir() if JOURNAL_FILE.fullmatch(path.name)]
         except OSError:
             return []
