@@ -51,6 +51,11 @@ class Finding(NamedTuple):
         return {"file": str(self.place.file), "line": self.place.line, "message": self.message}
 
 
+def located(finding: Mapping[str, Any]) -> str:
+    """A finding from a summary, as one line of text."""
+    return f"{finding['file']}, line {finding['line']}: {finding['message']}"
+
+
 class AssessmentWarning(UserWarning):
     """A result that should not set a catch limit as it stands."""
 

@@ -52,6 +52,11 @@ class Result:
         """What went wrong, and what to do about it."""
         return list(self.summary["warnings"])
 
+    @property
+    def findings(self) -> list[dict[str, Any]]:
+        """Likely mistakes in the inputs, each with its ``file``, ``line`` and ``message``."""
+        return list(self.summary.get("findings", ()))
+
     def __repr__(self) -> str:
         verdict = "" if self.converged else ", NOT CONVERGED"
         return f"<Result of {self.record['command']} {subject_of(self)}{verdict}>"

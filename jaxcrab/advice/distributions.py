@@ -1,5 +1,7 @@
 """Catch advice from the posterior: distributions, the P* ABC and the risk of being overfished."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,7 @@ from jaxtyping import Float
 
 from jaxcrab.advice.point import group_fleets
 from jaxcrab.advice.pstar import TrueOfl
+from jaxcrab.advice.status import judge_status
 from jaxcrab.compute.devices import meanwhile
 from jaxcrab.compute.runner import Runner
 from jaxcrab.diagnostics.predictive import check_predictions, compile_checks
@@ -24,6 +27,19 @@ def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.nd
     return {"mean": mean, "sd": sd, "q025": q025, "median": median, "q975": q975}
 
 
+def _above_ofl(summary: dict[str, Any]) -> list[str]:
+    """The management plan allows no ABC above the OFL."""
+    quantile, ofl = summary["abc_pstar_uncapped"], summary["abc_pstar"]
+    if not quantile > ofl:
+        return []
+    return [
+        f"P* = {summary['pstar']:g} would give an ABC of {quantile:.4g}, above the OFL of "
+        f"{ofl:.4g} ({summary['weight_unit']}), because the posterior lies above the estimate. An "
+        "ABC may not exceed the OFL, so P* gives no buffer here. Use the ABC by the model's "
+        "buffer, or a lower --pstar."
+    ]
+
+
 def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
     with meanwhile(compile_checks, estimate.model, estimate.values):
         posterior = sample_posterior(estimate, options, runner)
@@ -34,17 +50,22 @@ def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> 
     }
     estimated = derive_one(model, estimate.values)[0]
     true_ofl = TrueOfl(draws["ofl"].to_numpy().ravel(), options.extra_cv)
-    abc_pstar, converged = true_ofl.catch(options.pstar), not verdict.failures
+    quantile, converged = true_ofl.catch(options.pstar), not verdict.failures
+    abc_pstar, status = float(np.minimum(quantile, estimated["ofl"])), judge_status(model, draws)
     summary = {
         **group_fleets(points),
         "weight_unit": model.description.weight_unit,
         "pstar": options.pstar,
         "extra_cv": options.extra_cv,
         "abc_pstar": abc_pstar,
+        "abc_pstar_uncapped": quantile,
         "buffer_from_pstar": 1 - abc_pstar / (estimated["ofl"] or np.nan),
         "buffer": 1 - estimated["abc"] / (estimated["ofl"] or np.nan),
         "pstar_from_buffer": true_ofl.pstar(float(estimated["abc"])),
-        "probability_below_msst": float((draws["current_mmb"] < draws["msst"]).mean()),
+        "status_year": status.year,
+        "status_mmb": points[status.quantity],
+        "probability_below_msst": float(status.overfished.mean()),
+        "probability_projected_below_msst": float(status.projected_below_msst.mean()),
         "probability_above_bmsy": float((draws["b_over_bmsy"] >= 1).mean()),
         "converged": converged,
         **verdict.summary,
@@ -62,12 +83,15 @@ def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> 
             [{"quantity": name, **statistics} for name, statistics in points.items()]
         ),
         "posterior_trajectory": pd.concat(series, ignore_index=True),
-        "pstar": true_ofl.table(float(estimated["ofl"])),
+        "pstar": true_ofl.table(float(estimated["ofl"])).assign(
+            above_ofl=lambda own: own["abc"] > estimated["ofl"]
+        ),
         **checks.tables,
     }
     labelled = draws.assign_attrs(
         model=model.description.name,
         weight_unit=model.description.weight_unit,
+        weight_unit_in_doubt=int(model.description.weight_unit_in_doubt),
         inference_library="numpyro",
         fit_converged=int(estimate.converged),
         sampler_converged=int(converged),
@@ -77,6 +101,6 @@ def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> 
         summary,
         {name: table.assign(sampler_converged=converged) for name, table in tables.items()},
         converged,
-        verdict.failures,
+        (*verdict.failures, *_above_ofl(summary)),
         xr.DataTree.from_dict(groups),
     )

@@ -48,7 +48,7 @@ def fit_stage(estimate: Estimate) -> Stage:
             "The Hessian is singular, so some standard errors do not exist. Fix a parameter in "
             "each flat direction, or give it a prior."
         )
-    return Stage(summary, tables, estimate.converged, tuple(warnings))
+    return Stage(summary, tables, estimate.converged and point.converged, tuple(warnings))
 
 
 def _with_errors(table: pd.DataFrame, errors: list[np.ndarray]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Catch advice at one set of parameter values."""
 
+from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
@@ -8,6 +9,7 @@ from jaxtyping import Float
 
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
+from jaxcrab.advice.status import judge_status, tier_level
 from jaxcrab.compute.devices import on_all_cores
 from jaxcrab.core.control_rules import sloped_rule
 from jaxcrab.inference.derived import census_at, derive_one, detail
@@ -22,6 +24,8 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         lambda task: cast(Any, task(model, values)), [detail, derive_one]
     )
     points = {name: float(value) for name, value in arrays.items()}
+    status = judge_status(model, points)
+    is_known = np.isfinite([points[status.quantity], points["current_mmb"], points["msst"]]).all()
     summary: dict[str, Any] = {
         "objective": sum(components.values()),
         "components": components,
@@ -31,10 +35,15 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "tier_level": tier_level(arrays),
         "advice_year": model.last_year + 1,
         **group_fleets(points),
-        "overfished": points["current_mmb"] < points["msst"],
+        "status_year": status.year,
+        "status_mmb": points[status.quantity],
+        "overfished": status.overfished if is_known else None,
+        "projected_below_msst": status.projected_below_msst if is_known else None,
     }
     if rule := description.control_rule:
         tables["control_rule"] = _corners(rule, points["f_msy"])
+        if points["f_ofl"] > 0 and 0 < points["b_over_bmsy"] - rule.beta < 1e-6:
+            summary["held_at_beta"] = True
     if description.harvest_strategy and isinstance(model, Projectable):
         census = census_at(model, values)
         summary["ghl"] = guideline_harvest_level(model, census, points["abc_retained"])
@@ -50,18 +59,33 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
     }
     if description.gmacs_version:
         summary["as_gmacs"], tables["as_gmacs"] = compare_with_gmacs(model, values, points)
-    warnings = []
-    if description.spr_target and not abs(points["spr"] - description.spr_target) < 1e-4:
-        warnings.append(
-            f"No F of the adjustable fleets meets the SPR target of {description.spr_target:g}; "
+    failures = _not_finite(summary)
+    return Stage(summary, tables, not failures, (*failures, *_doubts(model, points, components)))
+
+
+def _not_finite(summary: dict[str, Any]) -> list[str]:
+    if not np.isfinite(summary["objective"]):
+        names = [name for name, own in summary["components"].items() if not np.isfinite(own)]
+        return [
+            f"The objective is not finite, because of {', '.join(names) or 'its size'}. Check "
+            "those data, and the values of the parameters that predict them."
+        ]
+    lacking = [name for name in ("bmsy", "current_mmb", "ofl") if not np.isfinite(summary[name])]
+    return [f"The advice is not finite: {', '.join(lacking)}."] if lacking else []
+
+
+def _doubts(model: Model, points: dict[str, float], components: dict[str, float]) -> Iterator[str]:
+    target = model.description.spr_target
+    if target and not abs(points["spr"] - target) < 1e-4:
+        yield (
+            f"No F of the adjustable fleets meets the SPR target of {target:g}; "
             f"Bmsy and the OFL are for an SPR of {points['spr']:.3f}. Check the selectivities."
         )
     if components.get("shortfall", 0) > 0:
-        warnings.append(
+        yield (
             "The modelled stock is too small to supply the catch in some year (the shortfall "
             "component is above 0). Check the catches and their units."
         )
-    return Stage(summary, tables, warnings=tuple(warnings))
 
 
 def _corners(rule: ControlRule, f_msy: float) -> pd.DataFrame:
@@ -80,11 +104,6 @@ def group_fleets(by_quantity: dict[str, Any]) -> dict[str, Any]:
         else:
             grouped[name] = value
     return grouped
-
-
-def tier_level(points: dict[str, np.ndarray]) -> str:
-    """The branch of the control rule: a above Bmsy, b on the slope, c where fishing is closed."""
-    return "a" if points["b_over_bmsy"] > 1 else "b" if points["f_ofl"] > 0 else "c"
 
 
 def by_year(model: Model, series: dict[str, np.ndarray]) -> dict[str, dict[str, float]]:

@@ -181,7 +181,7 @@ def _summarise(futures: Arrays, settings: Projection, first_year: int) -> Stage:
         for name, own in series.items()
     }
     risks = {
-        "probability_below_msst": (status < MSST_SHARE).mean(axis=0),
+        "probability_below_msst": (status <= MSST_SHARE).mean(axis=0),
         "probability_above_bmsy": (status >= 1).mean(axis=0),
         "probability_rebuilt": np.maximum.accumulate(status >= 1, axis=2).mean(axis=0),
     }

@@ -29,7 +29,7 @@ def evaluate(
         out: A folder to write the result to.
     """
     loaded, given = prepare(model, par, out)
-    from jaxcrab.api.stages.sequence import run_evaluation
+    from jaxcrab.api.stages.given_values import run_evaluation
 
     result = run_evaluation(loaded, given)
     return warned(result if out is None else save(result, Path(out), draw=False), stacklevel=3)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaxcrab import options
 from jaxcrab.api.models import PathName, load
-from jaxcrab.errors import AssessmentWarning
+from jaxcrab.errors import AssessmentWarning, located
 from jaxcrab.formats.runs.parameter_file import ParameterFile, read_parameters
 from jaxcrab.formats.runs.run_folder import add_rendered, check_destination, write_run
 from jaxcrab.progress import show_progress
@@ -74,6 +74,6 @@ def save(result: Result, folder: Path, *, draw: bool = True, progress: bool = Fa
 
 
 def warned(result: Result, stacklevel: int) -> Result:
-    for warning in result.warnings:
+    for warning in (*result.warnings, *map(located, result.findings)):
         warnings.warn(warning, AssessmentWarning, stacklevel=stacklevel)
     return result

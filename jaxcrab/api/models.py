@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from jaxcrab.checks.input_checks import check_inputs, find_mistakes
-from jaxcrab.errors import InputError, expected_name
+from jaxcrab.checks.unit_labels import settle_units
+from jaxcrab.errors import AssessmentWarning, InputError, expected_name, located
 from jaxcrab.formats.bundled import GMACS_FILE
 from jaxcrab.formats.model_files.copying import copy_bundled
 from jaxcrab.formats.model_files.model_file import ModelFiles, read_model
@@ -33,41 +35,86 @@ def load(
     gmacs_version: str | None = None,
     strategy: PathName | None = None,
     priors: PathName | None = None,
+    weight_unit: str | None = None,
+    no_pin: bool = False,
 ) -> Model:
     """Read a bundled model by name, a ``model.toml`` or its folder, or a GMACS folder.
 
-    Pass the model that this returns to any other function.
+    Pass the model that this returns to any other function. Its inputs are checked here, and what
+    is found stands in each of its results.
 
     Args:
         gmacs_version: The version that a GMACS folder was written for, such as ``"2.20.21"``,
             where its files cannot tell.
         strategy: ``"bristol-bay"``, or a TOML file or model with a ``[harvest_strategy]``.
         priors: A TOML file with a table ``[priors]``, by parameter's name.
+        weight_unit: The true unit of a seasonal model's weights, in place of its label:
+            ``"t"``, ``"1000 t"``, ``"1000 lb"`` or ``"million lb"``. No number is converted.
+        no_pin: Set a GMACS folder's ``gmacs.pin`` aside, and use the control file's values.
 
     Raises:
         InputError: If a file cannot be used. Every function here raises it for bad input.
     """
-    read = read_model(Path(model), gmacs_version)
+    read = _read(model, gmacs_version, weight_unit, no_pin)
     read = read if priors is None else with_priors(read, Path(priors))
     return _build(read if strategy is None else with_strategy(read, Path(strategy)))
 
 
-def convert(model: PathName, folder: PathName, *, gmacs_version: str | None = None) -> Path:
-    """Write a GMACS folder's model as a ``model.toml`` and tables, and return that file's path."""
-    read = read_model(Path(model), gmacs_version)
+def convert(
+    model: PathName,
+    folder: PathName,
+    *,
+    gmacs_version: str | None = None,
+    weight_unit: str | None = None,
+    no_pin: bool = False,
+) -> Path:
+    """Write a GMACS folder's model as a ``model.toml`` and tables, and return that file's path.
+
+    The options are those of ``load``. Each likely mistake in the folder is issued as a warning.
+    """
+    read = _read(model, gmacs_version, weight_unit, no_pin)
     if read.files[0].path.name.lower() != GMACS_FILE:
         raise InputError(
             "expected a GMACS folder; this is already a model.toml", file=read.files[0].path
         )
-    from jaxcrab.formats.model_files.conversion import write_seasonal
+    from jaxcrab.formats.model_files.conversion import write_seasonal  # imports pandas
 
-    specification = cast(SeasonalSpecification, read.specification)
-    return write_seasonal(specification, _build(read).description.par_layout, Path(folder))
+    specification, built = cast(SeasonalSpecification, read.specification), _build(read).description
+    written = write_seasonal(specification, built.par_layout, Path(folder))
+    for doubt in (*built.warnings, *(located(own.as_json()) for own in built.findings)):
+        warnings.warn(doubt, AssessmentWarning, stacklevel=2)
+    return written
 
 
-def check(model: PathName, *, gmacs_version: str | None = None) -> dict[str, Any]:
-    """Each block of a model's data under ``blocks``, and likely mistakes under ``findings``."""
-    return check_inputs(read_model(Path(model), gmacs_version))
+def check(
+    model: PathName,
+    *,
+    gmacs_version: str | None = None,
+    weight_unit: str | None = None,
+    no_pin: bool = False,
+) -> dict[str, Any]:
+    """Each block of a model's data under ``blocks``, and likely mistakes under ``findings``.
+
+    The options are those of ``load``.
+    """
+    read = _read(model, gmacs_version, weight_unit, no_pin)
+    return check_inputs(read) | {"warnings": list(_warnings(read))}
+
+
+def _read(
+    model: PathName, gmacs_version: str | None, weight_unit: str | None, no_pin: bool
+) -> ModelFiles:
+    return settle_units(read_model(Path(model), gmacs_version, use_pin=not no_pin), weight_unit)
+
+
+def _warnings(read: ModelFiles) -> tuple[str, ...]:
+    specification = read.specification
+    stated = specification.warnings if isinstance(specification, SeasonalSpecification) else ()
+    doubt = (
+        f"The unit of weight, {specification.settings.weight_unit}, is in doubt, and with it every "
+        "biomass and catch limit here. The findings say why and how to settle it."
+    )
+    return (doubt, *stated) if read.weight_unit_in_doubt else stated
 
 
 def _build(read: ModelFiles) -> Model:
@@ -87,7 +134,8 @@ def _build(read: ModelFiles) -> Model:
         model.description,
         advice_inputs=advice_inputs,
         findings=find_mistakes(read),
-        warnings=getattr(read.specification, "warnings", ()),
+        warnings=_warnings(read),
+        weight_unit_in_doubt=read.weight_unit_in_doubt,
     )
     return replace(model, description=description)
 

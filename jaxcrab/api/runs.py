@@ -18,6 +18,7 @@ from jaxcrab.formats.runs.run_folder import (
     check_destination,
     read_run,
 )
+from jaxcrab.reporting.headline import as_shown
 from jaxcrab.results import Result
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def figures(run: PathName | Result) -> dict[str, Callable[[], Figure]]:
     from jaxcrab.reporting.contents import CHAPTERS, drawings
     from jaxcrab.reporting.drawing import draw_figure
 
-    result = _opened(run)
+    result = as_shown(_opened(run))
     return {
         own.name: partial(draw_figure, own, result)
         for chapter in CHAPTERS

@@ -22,6 +22,15 @@ GmacsVersion = Annotated[
         help="A GMACS folder's version, such as 2.20.21, where its files cannot tell.",
     ),
 ]
+WeightUnit = Annotated[
+    str | None,
+    typer.Option(
+        metavar="UNIT",
+        help='The true unit of weight, where the model\'s label is wrong: t, "1000 t", "1000 lb" '
+        'or "million lb".',
+    ),
+]
+NoPin = Annotated[bool, typer.Option("--no-pin", help="Set a GMACS folder's gmacs.pin aside.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Chains = Annotated[int, typer.Option(help="NUTS chains.")]
 Warmup = Annotated[int, typer.Option(help="Tuning transitions in each chain.")]

@@ -17,6 +17,7 @@ from jaxcrab.cli.arguments import (
     Factor,
     GmacsVersion,
     ModelName,
+    NoPin,
     Out,
     Peels,
     Priors,
@@ -29,6 +30,7 @@ from jaxcrab.cli.arguments import (
     Simulations,
     Strategy,
     Warmup,
+    WeightUnit,
 )
 from jaxcrab.cli.dispatch import run, split
 from jaxcrab.formats.bundled import default_name, find_model
@@ -62,6 +64,8 @@ def assess(
     strategy: Strategy = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Fit, sample, project, jitter and peel, then write a report."""
@@ -78,6 +82,8 @@ def fit(
     strategy: Strategy = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Find maximum likelihood estimates and catch advice."""
@@ -100,6 +106,8 @@ def evaluate(
     strategy: Strategy = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Give the objective and advice at given parameter values."""
@@ -124,6 +132,8 @@ def sample(
     strategy: Strategy = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Draw the posterior of MMB, the OFL and the ABC."""
@@ -177,6 +187,8 @@ def project(
     strategy: Strategy = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Project MMB and catch. What you do not give is as the model or its .prj says."""

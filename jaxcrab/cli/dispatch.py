@@ -10,21 +10,21 @@ from typing import Any
 import typer
 
 import jaxcrab
-from jaxcrab.cli.terminal import print_summary, print_warnings
+from jaxcrab.cli.terminal import print_findings, print_summary, print_warnings
 from jaxcrab.errors import AssessmentWarning
 from jaxcrab.results import Result, to_json
 
 NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-_OF_LOADING = ("gmacs_version", "strategy", "priors")
+_OF_LOADING = ("gmacs_version", "strategy", "priors", "weight_unit", "no_pin")
 
 
 def run(command: Callable[..., Result], context: typer.Context, **changes: Any) -> None:
     """Pass a command's arguments to the function of the same name, and show its result."""
     arguments = context.params | changes
     as_json = arguments.pop("as_json")
-    loading = {name: arguments.pop(name, None) for name in _OF_LOADING}
-    if any(value is not None for value in loading.values()):
+    loading = {name: arguments.pop(name) for name in _OF_LOADING if name in arguments}
+    if any(value not in (None, False) for value in loading.values()):
         arguments["model"] = jaxcrab.load(arguments["model"], **loading)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AssessmentWarning)
@@ -39,6 +39,7 @@ def run(command: Callable[..., Result], context: typer.Context, **changes: Any) 
             os._exit(INTERRUPTED)  # rather than wait for the threads' unfinished runs
     if as_json:
         sys.stdout.write(to_json(result.summary))
+        print_findings(result.findings, to_error=True)
     else:
         print_summary(result)
     print_warnings(result)

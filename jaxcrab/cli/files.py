@@ -1,8 +1,9 @@
 """The commands on models' files and on finished runs. None fits anything."""
 
 import sys
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,11 +12,13 @@ from jaxcrab.cli.arguments import (
     AsJson,
     GmacsVersion,
     ModelName,
+    NoPin,
     Out,
+    WeightUnit,
 )
 from jaxcrab.cli.dispatch import print_written, run, split
-from jaxcrab.cli.terminal import print_check
-from jaxcrab.errors import InputError
+from jaxcrab.cli.terminal import print_check, print_doubts
+from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.results import to_json
 
 commands = typer.Typer()
@@ -49,9 +52,17 @@ def compare(
 
 
 @commands.command(epilog="Example: jaxcrab check my-gmacs-folder")
-def check(model: ModelName, gmacs_version: GmacsVersion = None, as_json: AsJson = False) -> None:
+def check(
+    model: ModelName,
+    gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
+    as_json: AsJson = False,
+) -> None:
     """Echo each block of data, and flag likely mistakes."""
-    summary = jaxcrab.check(model, gmacs_version=gmacs_version)
+    summary = jaxcrab.check(
+        model, gmacs_version=gmacs_version, weight_unit=weight_unit, no_pin=no_pin
+    )
     if as_json:
         sys.stdout.write(to_json(summary))
     else:
@@ -64,14 +75,27 @@ def convert(
     folder: Annotated[Path | None, typer.Argument(help="A new or empty folder.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="The same as FOLDER.")] = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a GMACS model as a model.toml and CSV tables."""
     if (destination := folder or out) is None or (folder and out):
         raise InputError("expected one folder to write the model to", field="folder")
-    print_written(
-        "model_file", jaxcrab.convert(model, destination, gmacs_version=gmacs_version), as_json
-    )
+    loading: dict[str, Any] = {
+        "gmacs_version": gmacs_version,
+        "weight_unit": weight_unit,
+        "no_pin": no_pin,
+    }
+    with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
+        written = jaxcrab.convert(model, destination, **loading)
+    checked = jaxcrab.check(model, **loading)
+    if as_json:
+        doubts = {key: checked[key] for key in ("findings", "warnings")}
+        sys.stdout.write(to_json({"model_file": str(written), **doubts}))
+    else:
+        print_written("model_file", written, as_json)
+    print_doubts(checked, to_error=as_json)
 
 
 @commands.command(epilog="Example: jaxcrab init nsrkc-21.0 my-model")

@@ -12,6 +12,7 @@ from jaxcrab.cli.arguments import (
     Factor,
     GmacsVersion,
     ModelName,
+    NoPin,
     Out,
     Peels,
     Priors,
@@ -19,6 +20,7 @@ from jaxcrab.cli.arguments import (
     Runs,
     Scheduler,
     Seed,
+    WeightUnit,
 )
 from jaxcrab.cli.dispatch import run
 
@@ -38,6 +40,8 @@ def jitter(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Refit from scattered starting values."""
@@ -54,6 +58,8 @@ def retro(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Refit without the last years, for Mohn's rho and hindcast skill."""
@@ -81,6 +87,8 @@ def profile(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Profile the likelihood, by component."""
@@ -98,6 +106,8 @@ def selftest(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate and refit, for bias and interval coverage."""
@@ -117,6 +127,8 @@ def reweight(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Tune the compositions' sample sizes."""
@@ -136,6 +148,8 @@ def missing_survey(
     scheduler: Scheduler = None,
     priors: Priors = None,
     gmacs_version: GmacsVersion = None,
+    weight_unit: WeightUnit = None,
+    no_pin: NoPin = False,
     as_json: AsJson = False,
 ) -> None:
     """Show what the lack of the last survey does to the advice."""

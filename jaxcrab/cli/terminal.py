@@ -8,16 +8,30 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from jaxcrab.errors import located
 from jaxcrab.formats.runs.run_folder import REPORT
-from jaxcrab.reporting.headline import title_of
+from jaxcrab.reporting.headline import (
+    CONCERNS_HEADING,
+    FINDINGS_HEADING,
+    as_shown,
+    concerns,
+    title_of,
+    verdict,
+)
 from jaxcrab.reporting.text import TextTable
 from jaxcrab.results import Result
+
+_MOST_FINDINGS = 12  # more would push the advice off the screen
+
+
+def _console(*, to_error: bool = False) -> Console:
+    return Console(markup=False, highlight=False, emoji=False, stderr=to_error)
 
 
 def print_summary(result: Result) -> None:
     from jaxcrab.reporting.contents import describe  # imports pandas, which --help does without
 
-    console, command = Console(markup=False, highlight=False, emoji=False), result.record["command"]
+    console, command, result = _console(), result.record["command"], as_shown(result)
     console.print(f"\n{title_of(result)}", style="bold")
     sections = describe(result)
     for note in result.summary["notes"]:
@@ -31,13 +45,41 @@ def print_summary(result: Result) -> None:
                 console.print(_table(table))
         for sentence in section.sentences:
             console.print(sentence)
+    if "model" in result.summary:
+        console.print("\nSummary", style="bold")
+        for sentence in verdict(result):
+            console.print(sentence)
+    _print_list(console, CONCERNS_HEADING, concerns(result))
+    print_findings(result.findings)
+    if not console.is_terminal:  # a saved copy of this text would otherwise lack them
+        _print_list(console, "Warnings", result.warnings)
     if result.folder:
         report = result.folder / REPORT
         console.print(f"\nWritten: {report if report.exists() else result.folder}", soft_wrap=True)
 
 
+def print_findings(findings: list[dict[str, Any]], *, to_error: bool = False) -> None:
+    lines = [located(finding) for finding in findings[:_MOST_FINDINGS]]
+    if more := len(findings) - len(lines):
+        lines.append(f"There are {more} more. The report and --json list them all.")
+    _print_list(_console(to_error=to_error), FINDINGS_HEADING, lines)
+
+
+def print_doubts(checked: dict[str, Any], *, to_error: bool) -> None:
+    """The findings and warnings of ``check``, for a command that has no result of its own."""
+    print_findings(checked["findings"], to_error=to_error)
+    _print_list(_console(to_error=to_error), "Warnings", checked["warnings"])
+
+
+def _print_list(console: Console, heading: str, lines: list[str]) -> None:
+    if lines:
+        console.print(f"\n{heading}", style="bold yellow")
+    for line in lines:
+        console.print(f"- {line}", soft_wrap=True)
+
+
 def print_check(summary: dict[str, Any]) -> None:
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = _console()
     console.print(f"\n{summary['model']}", style="bold")
     for note in summary["notes"]:
         console.print(note, style="dim")
@@ -61,9 +103,8 @@ def print_check(summary: dict[str, Any]) -> None:
     console.print(_table(TextTable("", ["Data", "Crab", "Years", "Rows", "Line"], rows)))
     console.print(f"\nLikely mistakes: {len(summary['findings']) or 'none found'}", style="bold")
     for finding in summary["findings"]:
-        console.print(
-            f"{finding['file']}, line {finding['line']}: {finding['message']}", soft_wrap=True
-        )
+        console.print(located(finding), soft_wrap=True)
+    _print_list(console, "Warnings", summary["warnings"])
 
 
 def print_warnings(result: Result) -> None:

@@ -38,7 +38,8 @@ def compare_runs(results: Sequence[Result], labels: Sequence[str] | None) -> Res
         values = {name: point[name] and point[name] * weigh for name in _WEIGHED}
         values |= {name: point[name] for name in _RATIOS}
         if "sample" in stages:
-            values["abc_pstar"] = (stages["sample"]["abc_pstar"] or np.nan) * weigh
+            abc_pstar = stages["sample"]["abc_pstar"] or np.nan
+            values["abc_pstar"] = min(abc_pstar, point["ofl"] or np.nan) * weigh
         if "retro" in stages:
             values["mohns_rho"] = stages["retro"]["mohns_rho"]
         advice += [{"quantity": name, **marks, "value": own} for name, own in values.items()]
@@ -100,17 +101,22 @@ def compare_runs(results: Sequence[Result], labels: Sequence[str] | None) -> Res
         .dropna(subset="estimate")
         .reset_index(drop=True),
     }
-    warnings = [f"{label} did not converge." for label, run in runs.items() if not run.converged]
-    summary = {
+    failures = [f"{label} did not converge." for label, run in runs.items() if not run.converged]
+    doubts = [f"{label}: {own}" for label, run in runs.items() for own in run.warnings]
+    summary: dict[str, Any] = {
         "source": " against ".join(runs),
-        "all_converged": not warnings,
-        "warnings": warnings,
+        "all_converged": not failures,
+        "warnings": failures + doubts,
+        "findings": list({str(own): own for run in results for own in run.findings}.values()),
         "notes": notes,
         "weight_unit": base.record["weight_unit"],
         "runs": described,
         "advice": tables["comparison"].to_dict("records"),
         "likelihood": tables["comparison_likelihood"].to_dict("records"),
     }
+    if any(run.summary.get("weight_unit_in_doubt") for run in results):
+        summary["weight_unit_in_doubt"] = True
+        tables = {name: table.assign(weight_unit_in_doubt=True) for name, table in tables.items()}
     inputs = {place: digest for run in results for place, digest in identity_of(run).items()}
     units = {key: base.record[key] for key in ("stock", "weight_unit", "number_unit")}
     return Result(plain(summary), new_record("compare", {}, inputs, ("pandas",)) | units, tables)

@@ -54,6 +54,7 @@ class Description:
         findings: Likely mistakes in the inputs. They stand beside every result.
         warnings: Why no result of this model should be used as it stands.
         sources: Where each observation was read, so that a residual can name its line.
+        weight_unit_in_doubt: The data contradict ``weight_unit``, so every weight is marked.
     """
 
     name: str
@@ -76,6 +77,7 @@ class Description:
     findings: tuple[Finding, ...] = ()
     warnings: tuple[str, ...] = ()
     sources: Sources = field(default_factory=dict)
+    weight_unit_in_doubt: bool = False
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

@@ -1,28 +1,137 @@
 """What a reader must know first, in the terminal and at the top of the report."""
 
-from jaxcrab.reporting.text import first_unit, weights
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from jaxcrab.reporting.text import Summary, first_unit, number, readable, weights
 from jaxcrab.results import Result, point_summary, stage_summaries, subject_of
 
+FINDINGS_HEADING = "Likely mistakes in the inputs"
+CONCERNS_HEADING = "What a reviewer would ask about"
+
 _PARTS = {"fit": "the fit", "sample": "the sampler", "jitter": "the jitter", "retro": "the peels"}
+_RHOS = {
+    "mohns_rho": "MMB",
+    "mohns_rho_next_year": "MMB in the advice's year",
+    "mohns_rho_recruitment": "recruitment",
+    "mohns_rho_ofl": "the OFL",
+}
+_USUAL_RHO = (-0.15, 0.20)  # Hurtado-Ferro and others' (2015) rule of thumb for long-lived stocks
+_FAILED_CHECK = 0.05
+_NEAR_BEST, _OTHER_OFL = 2.0, 0.1  # in the objective, and as a share of the fit's OFL
 
 
 def title_of(result: Result) -> str:
     return f"{result.record.get('stock') or result.record['command']}: {subject_of(result)}"
 
 
+def as_shown(result: Result) -> Result:
+    """The result for display. A unit in doubt says so beside each weight, and is not converted."""
+    if not result.summary.get("weight_unit_in_doubt"):
+        return result
+
+    def relabelled(content: dict[str, Any]) -> dict[str, Any]:
+        return {
+            key: f"{own}, UNIT IN DOUBT"
+            if key == "weight_unit"
+            else relabelled(own)
+            if isinstance(own, dict)
+            else own
+            for key, own in content.items()
+        }
+
+    return replace(result, summary=relabelled(result.summary), record=relabelled(result.record))
+
+
 def verdict(result: Result) -> list[str]:
-    """What a reader must know first."""
+    """Whether the run converged, whether anything stands against it, and its advice."""
     sentences = []
     if not result.converged:
         sentences.append("NOT CONVERGED. Do not set a catch limit from this run.")
     elif parts := [own for name, own in _PARTS.items() if name in stage_summaries(result)]:
         listed = " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
         sentences.append(f"{listed.capitalize()} converged.")
+    counts = [
+        f"{len(own)} {noun}{'s' * (len(own) > 1)}"
+        for own, noun in ((result.findings, "likely mistake"), (result.warnings, "warning"))
+        if own
+    ]
+    if counts and result.converged:
+        sentences.append(f"Resolve the {' and '.join(counts)} below before using these results.")
     if "model" in result.summary:
         point, unit = point_summary(result), result.record["weight_unit"]
         ofl, abc = weights(unit, point["ofl"], point["abc"])
         sentences.append(
             f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} {first_unit(unit)}. "
-            f"The stock is {'' if point['overfished'] else 'not '}overfished."
+            + status_sentence(point)
         )
     return sentences
+
+
+def status_sentence(point: Summary) -> str:
+    """A run of an earlier release judged the advice's year, and has no key for the year."""
+    if point["overfished"] is None:
+        return "The stock's status cannot be judged."
+    unit, year = point["weight_unit"], point.get("status_year", point["advice_year"])
+    mmb, msst = weights(unit, point.get("status_mmb", point["current_mmb"]), point["msst"])
+    sentence = (
+        f"The stock is {'' if point['overfished'] else 'not '}overfished: MMB in {year}, {mmb}, is "
+        f"{'at or below' if point['overfished'] else 'above'} the MSST of {msst} "
+        f"{first_unit(unit)}."
+    )
+    projected = point.get("projected_below_msst", point["overfished"])
+    if projected != point["overfished"]:
+        side = "at or below" if projected else "above"
+        sentence += f" MMB projected for {point['advice_year']} is {side} the MSST."
+    return sentence
+
+
+def concerns(result: Result) -> list[str]:
+    """Diagnostics that are no fault of the inputs or the run, but that weaken the advice."""
+    stages = stage_summaries(result)
+    writers = {"retro": _large_rhos, "sample": _failed_checks, "jitter": _other_optima}
+    return [own for name, write in writers.items() if name in stages for own in write(stages[name])]
+
+
+def _large_rhos(retro: Summary) -> Iterator[str]:
+    low, high = _USUAL_RHO
+    large = [
+        f"{retro[key]:.2f} for {name}"
+        for key, name in _RHOS.items()
+        if retro[key] is not None and not low <= retro[key] <= high
+    ]
+    if large:
+        yield (
+            f"Mohn's rho is {', and '.join(large)}, outside the usual {low:.2f} to {high:.2f}. "
+            "Estimates for the last year are revised in one direction as data arrive."
+        )
+
+
+def _failed_checks(sample: Summary) -> Iterator[str]:
+    failed = [
+        f"{readable(own['data_set'])} {own['kind']} (p = {own['p_value']:.3f})"
+        for own in sample.get("predictive_checks", ())
+        if own["p_value"] is not None and own["p_value"] < _FAILED_CHECK
+    ]
+    if failed:
+        yield (
+            f"The posterior predictive check fails for {', '.join(failed)}. The model fits those "
+            "data worse than it fits data simulated from itself."
+        )
+
+
+def _other_optima(jitter: Summary) -> Iterator[str]:
+    unit, optima = jitter["weight_unit"], jitter["optima"]
+    fit = next((own for own in optima if own["holds_fit"]), None)
+    if fit is None or fit["ofl"] is None:
+        return
+    for own in optima:
+        rise = own["objective"] - fit["objective"]
+        ofl, fitted = weights(unit, own["ofl"], fit["ofl"])
+        with_ofl = f"with an OFL of {ofl} against the fit's {fitted} {first_unit(unit)}"
+        if own is not fit and own is optima[0]:
+            yield f"A jitter beat the fit: its objective is {number(-rise)} lower, {with_ofl}."
+        elif rise < _NEAR_BEST and abs((own["ofl"] or 0) - fit["ofl"]) > _OTHER_OFL * fit["ofl"]:
+            yield f"Another optimum is within {abs(rise):.2f} of the fit's objective, {with_ofl}."
+            return

@@ -5,11 +5,19 @@ from typing import NamedTuple
 
 import jinja2
 
+from jaxcrab.errors import located
 from jaxcrab.formats.runs.run_folder import FIGURES, REPORT
 from jaxcrab.reporting.chapter import Drawing
 from jaxcrab.reporting.contents import CHAPTERS, describe, drawings, long_tables
 from jaxcrab.reporting.drawing import draw_png
-from jaxcrab.reporting.headline import title_of, verdict
+from jaxcrab.reporting.headline import (
+    CONCERNS_HEADING,
+    FINDINGS_HEADING,
+    as_shown,
+    concerns,
+    title_of,
+    verdict,
+)
 from jaxcrab.reporting.text import Section, TextTable
 from jaxcrab.results import Result
 
@@ -34,7 +42,7 @@ def render_files(result: Result, *, whole: bool = False) -> dict[str, bytes]:
 
     One stage of an assessment gets only its own figures, unless the ``whole`` is asked for.
     """
-    command = result.record["command"]
+    command, result = result.record["command"], as_shown(result)
     whole = whole or command == "assess" or "model" not in result.summary
     drawn = {
         chapter.name: {own: draw_png(own, result) for own in drawings(chapter, result)}
@@ -67,11 +75,21 @@ def _page(result: Result, drawn: dict[str, dict[Drawing, bytes]]) -> str:
                     chapter.figures_first,
                 )
             )
+    lists = {
+        "Warnings": result.warnings,
+        FINDINGS_HEADING: [located(finding) for finding in result.findings],
+        CONCERNS_HEADING: concerns(result),
+    }
+    lists = {heading: lines for heading, lines in lists.items() if lines}
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxcrab.reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     return templates.get_template("report.html").render(
-        result=result, title=title_of(result), verdict=verdict(result), chapters=chapters
+        result=result,
+        title=title_of(result),
+        verdict=verdict(result),
+        lists=lists,
+        chapters=chapters,
     )

@@ -36,6 +36,12 @@ def gather(
     summary |= {
         name: summaries[name] for name in ("fit", "sample") if name in summaries and name != command
     }
+    tables = with_residuals(
+        {name: table for stage in stages.values() for name, table in stage.tables.items()}
+    )
+    if description.weight_unit_in_doubt:
+        summary["weight_unit_in_doubt"] = True
+        tables = {name: table.assign(weight_unit_in_doubt=True) for name, table in tables.items()}
     if description.published:
         summary["published"] = description.published.model_dump(exclude_none=True)
     inputs = dict(description.inputs)
@@ -51,9 +57,7 @@ def gather(
     return Result(
         plain(summary),
         record,
-        tables=with_residuals(
-            {name: table for stage in stages.values() for name, table in stage.tables.items()}
-        ),
+        tables,
         posterior=stages["sample"].posterior if "sample" in stages else None,
     )
 

@@ -11,7 +11,6 @@ from jaxcrab.formats.model_files.model_tables import ModelTables
 from jaxcrab.formats.model_files.norton_model import read_norton
 from jaxcrab.formats.model_files.seasonal_tables import read_seasonal
 from jaxcrab.formats.model_files.toml_document import Document, read_document
-from jaxcrab.formats.model_files.unit_labels import with_number_unit
 from jaxcrab.formats.tables.reader import Row
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.norton.settings.specification import NortonSpecification
@@ -28,6 +27,7 @@ class ModelFiles:
     prior_sources: dict[str, Document]  # of each prior that is set by name
     advice_files: tuple[TextFile, ...] = ()  # those that do not bear on the fit
     document: Document | None = None  # unless the model is a GMACS folder
+    weight_unit_in_doubt: bool = False
 
 
 def read_model(
@@ -39,9 +39,10 @@ def read_model(
         specification, files = read_folder(
             path, None if gmacs_version is None else parse_version(gmacs_version), use_pin=use_pin
         )
-        return ModelFiles(with_number_unit(specification), tuple(files), {}, {})
-    if gmacs_version is not None:
-        raise InputError("applies only to a GMACS folder", file=path, field="gmacs_version")
+        return ModelFiles(specification, tuple(files), {}, {})
+    if gmacs_version is not None or not use_pin:
+        option = "gmacs_version" if use_pin else "no_pin"
+        raise InputError("applies only to a GMACS folder", file=path, field=option)
     if path.suffix.lower() in (".dat", ".ctl", ".prj"):
         raise InputError(
             f"expected the folder that holds this file and its {GMACS_FILE}", file=path

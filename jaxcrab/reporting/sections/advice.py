@@ -33,17 +33,24 @@ def _advice(summary: Summary, fit: Summary) -> Section:
         ]
         return [label, *(weight(value, *unit) for unit in units.items()), *others]
 
-    rows = []
+    rows, year = [], summary["advice_year"]
     for key, label in WEIGHTS.items():
         rows += [row(label, summary[key], key)] if key in summary else []
+        if key == "msst" and summary.get("status_year", year) != year:
+            label = f"MMB in {summary['status_year']}, for the status"
+            rows.append(row(label, summary["status_mmb"], "status_mmb"))
         by_fleet = summary.get("ofl_by_fleet", {}) if key == "ofl" else {}
         rows += [row(f"  {fleet}", value) for fleet, value in by_fleet.items()]
     sentences = [
         f"Tier {summary['tier']}{summary['tier_level']}: "
-        f"MMB is {number(summary['b_over_bmsy'], '.2f')} of Bmsy "
-        f"and F_OFL is {number(summary['f_ofl'])}. "
-        f"The stock is {'' if summary['overfished'] else 'not '}overfished."
+        f"MMB in {summary['advice_year']} is {number(summary['b_over_bmsy'])} of Bmsy "
+        f"and F_OFL is {number(summary['f_ofl'])}."
     ]
+    if summary.get("held_at_beta"):
+        sentences.append(
+            "The rule's slope would take MMB under beta, where the fishery closes, so F_OFL is "
+            "the largest F that keeps it above."
+        )
     if "spr" in summary:
         sentences.append(f"F{number(summary['spr'], '.0%')} is {number(summary['f_msy'])}.")
     if ghl := summary.get("ghl"):
@@ -64,11 +71,7 @@ def _advice(summary: Summary, fit: Summary) -> Section:
             f"Not a fit: the objective at these values is {number(summary['objective'])}."
         )
     header = ["", *units, *(f"{title} ({shown_in})" for title in extras)]
-    tables = [
-        TextTable(
-            f"Catch specification for {summary['advice_year']}", header, rows, "reference_points"
-        )
-    ]
+    tables = [TextTable(f"Catch specification for {year}", header, rows, "reference_points")]
     return Section([*tables, _as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
 
 

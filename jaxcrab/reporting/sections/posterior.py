@@ -68,18 +68,12 @@ def _words(summary: Summary, fit: Summary) -> Section:
         tables.append(
             tabulated(title, named, columns)._replace(source="predictive_checks", is_detail=True)
         )
-    abc = " or ".join(
-        f"{weight(summary['abc_pstar'], *own)} {own[0]}" for own in display_units(unit).items()
-    )
-    extra = f", with an extra CV of {summary['extra_cv']:g}," if summary["extra_cv"] else ""
     slowest = (
         f"{own['name']} ({number(own['ess_bulk'], ',.0f')})" for own in summary["slowest"][:3]
     )
     sentences = [
-        f"The ABC at P* = {summary['pstar']:g}{extra} is {abc}, a buffer of "
-        f"{number(summary['buffer_from_pstar'], '.1%')}. The model's buffer of "
-        f"{number(summary['buffer'], '.0%')} is a P* of {number(summary['pstar_from_buffer'])}. "
-        f"The probability that MMB is below MSST is {summary['probability_below_msst']:.3f}.",
+        _pstar_sentence(summary, fit),
+        _risk_sentence(summary, fit),
         f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
         f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
         f"{number(summary['max_rhat'])}, "
@@ -93,6 +87,40 @@ def _words(summary: Summary, fit: Summary) -> Section:
             f"{abridge([own['name'] for own in summary['needs_prior']])}."
         )
     return Section(tables, sentences)
+
+
+def _is_above_ofl(summary: Summary, fit: Summary) -> bool:
+    """A run of an earlier release has only the uncapped value, under the shorter name."""
+    return bool((summary.get("abc_pstar_uncapped", summary["abc_pstar"]) or 0) > (fit["ofl"] or 0))
+
+
+def _pstar_sentence(summary: Summary, fit: Summary) -> str:
+    abc = " or ".join(
+        f"{weight(summary['abc_pstar'], *own)} {own[0]}"
+        for own in display_units(summary["weight_unit"]).items()
+    )
+    extra = f", with an extra CV of {summary['extra_cv']:g}," if summary["extra_cv"] else ""
+    outcome = (
+        "would exceed the OFL, so it cannot be used"
+        if _is_above_ofl(summary, fit)
+        else f"is {abc}, a buffer of {number(summary['buffer_from_pstar'], '.1%')}"
+    )
+    return (
+        f"The ABC at P* = {summary['pstar']:g}{extra} {outcome}. The model's buffer of "
+        f"{number(summary['buffer'], '.0%')} is a P* of {number(summary['pstar_from_buffer'])}."
+    )
+
+
+def _risk_sentence(summary: Summary, fit: Summary) -> str:
+    year = summary.get("status_year", fit["advice_year"])
+    sentence = (
+        f"The probability that the stock is overfished, with MMB in {year} at or below the MSST, "
+        f"is {number(summary['probability_below_msst'])}."
+    )
+    if year != fit["advice_year"]:
+        projected = number(summary["probability_projected_below_msst"])
+        sentence += f" For MMB projected to {fit['advice_year']} it is {projected}."
+    return sentence
 
 
 def _draws(result: Result) -> Any:
@@ -138,13 +166,18 @@ def ofl_density(result: Result) -> Figure:
     point, sampled = point_summary(result), stage_summaries(result)["sample"]
     for value, name, colour, dashes in (
         (point["ofl"], "OFL at the estimate", "black", "-"),
-        (sampled["abc_pstar"], f"ABC at P* = {sampled['pstar']:g}", style.VERMILION, "--"),
+        (
+            None if _is_above_ofl(sampled, point) else sampled["abc_pstar"],
+            f"ABC at P* = {sampled['pstar']:g}",
+            style.VERMILION,
+            "--",
+        ),
         (point["abc"], "ABC by buffer", style.GREEN, "-."),
     ):
         if value is not None:
             density.axvline(value * factor, color=colour, linestyle=dashes, label=name)
     density.set(xlabel=label, ylabel="Share of draws")
-    table = result.tables["pstar"].sort_values("buffer")
+    table = result.tables["pstar"].query("not buffer < 0").sort_values("buffer")
     buffer.plot(100 * table["buffer"], table["pstar"], ".-", color=style.BLUE)
     buffer.set(
         xlabel="Buffer below the OFL at the estimate (%)",

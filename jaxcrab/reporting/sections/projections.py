@@ -136,7 +136,7 @@ def projection_fans(result: Result, name: str) -> Figure:
 def projection_status(result: Result) -> Figure:
     figure, panels = style.panels(2, 2, 2.6, sharey=True)
     risks = {
-        "probability_below_msst": "MMB is below MSST",
+        "probability_below_msst": "MMB is at or below MSST",
         "probability_above_bmsy": "MMB is at or above Bmsy",
     }
     for axes, (key, title) in zip(panels, risks.items(), strict=True):

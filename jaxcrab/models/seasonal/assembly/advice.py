@@ -13,6 +13,7 @@ from jaxcrab.models.seasonal.reference.average_year import Averaging, Future
 from jaxcrab.models.seasonal.reference.reference_points import Conventions, ReferencePoints
 from jaxcrab.models.seasonal.settings.model import Advice, Fault
 
+PAST_BETA = "GMACS lets F_OFL take MMB under beta, where the rule closes the fishery"
 CAUSES = {
     "whole_f_for_each_fleet": "GMACS gives each adjustable fleet the whole of gamma x M",
     "swapped_catch_equation": (
@@ -90,6 +91,7 @@ def build_advice(
         swapped_catch_equation=np.array(False),
         whole_f_for_each_fleet=np.array(False),
         limited_iterations=np.array(False),
+        stops_at_beta=np.array(True),
     )
     steps = []
     if settings.gmacs:
@@ -108,7 +110,8 @@ def build_advice(
                 "run_up_years": np.array(settings.gmacs.equilibrium_years - 2.0),
             },
         }
-        theirs = ours
+        theirs = replace(ours, stops_at_beta=np.array(False))
+        steps.append((PAST_BETA, theirs))
         for fault in get_args(Fault):
             if fault in settings.gmacs.faults:
                 theirs = replace(theirs, **changes[fault])

@@ -28,6 +28,7 @@ from jaxcrab.models.seasonal.reference.average_year import (
 )
 
 _GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 40
+_ABOVE_BETA = 1e-9  # of Bmsy: keeps a stock that is fished down to beta on the open side of it
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up
 
 
@@ -43,6 +44,7 @@ class Conventions(eqx.Module):
     swapped_catch_equation: Bool[Leaf, ""]
     whole_f_for_each_fleet: Bool[Leaf, ""]
     limited_iterations: Bool[Leaf, ""]
+    stops_at_beta: Bool[Leaf, ""]
 
 
 class Basis(NamedTuple):
@@ -113,10 +115,19 @@ class ReferencePoints(eqx.Module):
         return multiplier, bmsy, bmsy / unfished
 
     def control_rule(self, status: Callable[[Scalar], Scalar]) -> Scalar:
-        """F_OFL as a share of Fmsy, given B / Bmsy as a function of that share."""
+        """F_OFL as a share of Fmsy, given B / Bmsy as a function of that share.
+
+        The rule closes the fishery at beta. Where the slope's F would itself take the stock that
+        low, F_OFL is the largest F that leaves it above beta.
+        """
+        at_fmsy, closed = jax.vmap(status)(jnp.array([1.0, 0.0]))
+        floor = self.beta + _ABOVE_BETA
+        has_floor = self.conventions.stops_at_beta & (closed > floor)
 
         def residual(share: Scalar) -> Scalar:
-            return share - sloped_rule(status(share), self.alpha, self.alpha)
+            b_over_bmsy = status(share)
+            above_slope = share - sloped_rule(b_over_bmsy, self.alpha, self.alpha)
+            return jnp.where(has_floor, jnp.maximum(above_slope, floor - b_over_bmsy), above_slope)
 
         def substitute(_: int, share: Scalar) -> Scalar:
             wanted = (status(share) - self.alpha) / (1 - self.alpha)
@@ -127,7 +138,6 @@ class ReferencePoints(eqx.Module):
         solved = _newton_step(residual, jax.lax.stop_gradient(low))
         iterated = jax.lax.fori_loop(0, _GMACS_STEPS, substitute, zero)
         on_slope = jnp.where(self.conventions.limited_iterations, iterated, solved)
-        at_fmsy, closed = jax.vmap(status)(jnp.array([1.0, 0.0]))
         return jnp.select([at_fmsy > 1, closed <= self.beta], [one, zero], on_slope)
 
     def advise(
@@ -199,6 +209,8 @@ class ReferencePoints(eqx.Module):
             if name
         }
         points["msst"] = MSST_SHARE * points["bmsy"]
+        last_year = self.advice_year.astype(int) - 1
+        points["status_mmb"] = stock.mmb(population.numbers, stock.weight)[last_year]
         if self.tier == 3:
             points |= {
                 f"tier4_{name}": tiers[name][0] for name in ("bmsy", "b_over_bmsy", "f_ofl", "ofl")

@@ -1,0 +1,89 @@
+"""Using parameter values from a file, and saying where they do not suit the model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcrab.advice.point import evaluate_stage
+from jaxcrab.api.stages.gathering import gather
+from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.models.interface import Model
+from jaxcrab.results import Result
+
+_SIX_DIGITS = 1e-5  # older versions of ADMB write no more
+_SAME_OBJECTIVE = 0.01
+_MOST_NAMED = 5
+
+
+def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
+    """The model at the given values, fixed ones included, or else at its starting values."""
+    stage = evaluate_stage(model, _in_order(model, given))
+    warnings = []
+    if given:
+        if changed := _other_fixed_values(model, given):
+            warnings.append(
+                f"{given.file.path} changes values that the model fixes: {changed}. These results "
+                "use the file's, so they are not this model's. It may be from another model's fit."
+            )
+        warnings += _other_objective(given, stage.summary["objective"])
+    if given and given.from_failed_fit:
+        warnings.insert(0, "These parameter values come from a fit that did not converge.")
+        stage = replace(stage, converged=False)
+    if not stage.converged:
+        tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
+        stage = replace(stage, tables=tables)
+    stage = replace(stage, warnings=(*warnings, *stage.warnings))
+    return gather("evaluate", model, {"evaluate": stage}, {}, given)
+
+
+class Start(NamedTuple):
+    values: Float[np.ndarray, " parameter"] | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def saved_start(model: Model, given: ParameterFile | None) -> Start:
+    """A saved fit's estimates. What the model fixes stays as the model has it."""
+    if given is None:
+        return Start()
+    table, changed = model.parameters, _other_fixed_values(model, given)
+    within_bounds = np.clip(_in_order(model, given), table.lower, table.upper)
+    warning = (
+        f"{given.file.path} differs in values that the model fixes: {changed}. The fit keeps the "
+        "model's, so it will not repeat the fit that wrote the file."
+    )
+    return Start(
+        np.where(table.estimated, within_bounds, table.start),
+        (f"The fit starts from {given.file.path}.",),
+        (warning,) if changed else (),
+    )
+
+
+def _in_order(model: Model, given: ParameterFile | None) -> Float[np.ndarray, " parameter"]:
+    table, values = model.parameters, given.values if given else {}
+    return np.array([values.get(*own) for own in zip(table.names, table.start, strict=True)])
+
+
+def _other_fixed_values(model: Model, given: ParameterFile) -> str:
+    table, values = model.parameters, _in_order(model, given)
+    differs = ~table.estimated & ~np.isclose(values, table.start, rtol=_SIX_DIGITS, atol=1e-9)
+    changes = [
+        f"{table.names[n]} is {values[n]:.6g} for the model's {table.start[n]:.6g}"
+        for n in np.flatnonzero(differs)
+        if not table.names[n].startswith("unused.")
+    ]
+    more = [f"and {len(changes) - _MOST_NAMED} more"] * (len(changes) > _MOST_NAMED)
+    return "; ".join(changes[:_MOST_NAMED] + more)
+
+
+def _other_objective(given: ParameterFile, evaluated: float) -> list[str]:
+    stated = given.objective
+    if stated is None or abs(evaluated - stated.value) <= _SAME_OBJECTIVE + stated.last_digit:
+        return []
+    return [
+        f"{stated.place}: the objective there is {stated.value:.3f}, but these values give "
+        f"{evaluated:.3f} here. The file is probably stale: it was fitted to other data or "
+        "settings, or by another version of GMACS. Fit the model for its own estimates."
+    ]
