@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from jaxcrab.reporting.text import Summary, first_unit, number, readable, weights
+from jaxcrab.reporting.text import Summary, after_number, first_unit, number, readable, weights
 from jaxcrab.results import Result, point_summary, stage_summaries, subject_of
 
 FINDINGS_HEADING = "Likely mistakes in the inputs"
@@ -63,8 +63,8 @@ def verdict(result: Result) -> list[str]:
         point, unit = point_summary(result), result.record["weight_unit"]
         ofl, abc = weights(unit, point["ofl"], point["abc"])
         sentences.append(
-            f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} {first_unit(unit)}. "
-            + status_sentence(point)
+            f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} "
+            f"{after_number(first_unit(unit))}. {status_sentence(point)}"
         )
     return sentences
 
@@ -78,7 +78,7 @@ def status_sentence(point: Summary) -> str:
     sentence = (
         f"The stock is {'' if point['overfished'] else 'not '}overfished: MMB in {year}, {mmb}, is "
         f"{'at or below' if point['overfished'] else 'above'} the MSST of {msst} "
-        f"{first_unit(unit)}."
+        f"{after_number(first_unit(unit))}."
     )
     projected = point.get("projected_below_msst", point["overfished"])
     if projected != point["overfished"]:
@@ -126,10 +126,11 @@ def _other_optima(jitter: Summary) -> Iterator[str]:
     fit = next((own for own in optima if own["holds_fit"]), None)
     if fit is None or fit["ofl"] is None:
         return
+    shown_in = after_number(first_unit(unit))
     for own in optima:
         rise = own["objective"] - fit["objective"]
         ofl, fitted = weights(unit, own["ofl"], fit["ofl"])
-        with_ofl = f"with an OFL of {ofl} against the fit's {fitted} {first_unit(unit)}"
+        with_ofl = f"with an OFL of {ofl} against the fit's {fitted} {shown_in}"
         if own is not fit and own is optima[0]:
             yield f"A jitter beat the fit: its objective is {number(-rise)} lower, {with_ofl}."
         elif rise < _NEAR_BEST and abs((own["ofl"] or 0) - fit["ofl"]) > _OTHER_OFL * fit["ofl"]:

@@ -92,6 +92,11 @@ def first_unit(weight_unit: str) -> str:
     return next(iter(display_units(weight_unit)))
 
 
+def after_number(unit: str) -> str:
+    """A unit as it follows a number in a sentence, where "5 1000 t" would mislead."""
+    return f"({unit})" if unit[:1].isdigit() or "," in unit else unit
+
+
 def weights(weight_unit: str, *values: float | None) -> list[str]:
     """Values in the first display unit."""
     unit, factor = next(iter(display_units(weight_unit).items()))

@@ -2,23 +2,24 @@
 
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
-from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.tables.cells import unguard_text
 from jaxcrab.formats.gmacs.par_file import NOT_CONVERGED, is_par_file, values_by_name
 from jaxcrab.formats.runs.run_folder import SUMMARY, TABLES
-from jaxcrab.formats.tables.sheets import read_source
+from jaxcrab.formats.tables.cells import unguard_text
 from jaxcrab.formats.tables.reader import read_table
+from jaxcrab.formats.tables.sheets import read_source
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.description import ParLayout
 
-
-_HEADER_OBJECTIVE = re.compile(r"Objective function value = *([-+]?\d+\.?\d*(?:e[-+]?\d{1,3})?)", re.I)
+_HEADER_OBJECTIVE = re.compile(
+    r"Objective function value = *([-+]?\d+\.?\d*(?:e[-+]?\d{1,3})?)", re.I
+)
 
 
 class StatedObjective(NamedTuple):
@@ -49,7 +50,12 @@ def read_parameters(
                 "only a model from GMACS files can read a gmacs.par",
                 file=file.path,
             )
-        return ParameterFile(file, values_by_name(file, par_layout), NOT_CONVERGED in file.text, objective=_header_objective(file))
+        return ParameterFile(
+            file,
+            values_by_name(file, par_layout),
+            NOT_CONVERGED in file.text,
+            objective=_header_objective(file),
+        )
     rows = read_table(file, ("name", "estimate"), optional=("fit_converged",)).rows
     values: dict[str, float] = {}
     for row in rows:

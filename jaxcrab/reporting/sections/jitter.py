@@ -13,6 +13,7 @@ from jaxcrab.reporting.text import (
     Section,
     Summary,
     TextTable,
+    after_number,
     first_unit,
     number,
     titled,
@@ -49,7 +50,7 @@ def _words(summary: Summary, _: Summary) -> Section:
     least, most = weights(summary["weight_unit"], min(ofls), max(ofls))
     sentence += (
         f" Over {len(optima)} optima the OFL runs from {least} to {most} "
-        f"{first_unit(summary['weight_unit'])}."
+        f"{after_number(first_unit(summary['weight_unit']))}."
     )
     header = ["Optimum", "Runs", "Objective", *WEIGHED_NAMES]
     return Section(

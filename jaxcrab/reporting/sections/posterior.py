@@ -17,6 +17,7 @@ from jaxcrab.reporting.text import (
     Summary,
     TextTable,
     abridge,
+    after_number,
     first_unit,
     number,
     readable,
@@ -96,7 +97,7 @@ def _is_above_ofl(summary: Summary, fit: Summary) -> bool:
 
 def _pstar_sentence(summary: Summary, fit: Summary) -> str:
     abc = " or ".join(
-        f"{weight(summary['abc_pstar'], *own)} {own[0]}"
+        f"{weight(summary['abc_pstar'], *own)} {after_number(own[0])}"
         for own in display_units(summary["weight_unit"]).items()
     )
     extra = f", with an extra CV of {summary['extra_cv']:g}," if summary["extra_cv"] else ""

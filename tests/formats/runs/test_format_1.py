@@ -1,12 +1,11 @@
 """Models and run folders of format version 1 open, whole, and mean what they did."""
 
 import json
-from pathlib import Path
 
 import pytest
+from conftest import TESTS
 
 import jaxcrab
-from conftest import TESTS
 
 STORED = TESTS / "format_1"
 

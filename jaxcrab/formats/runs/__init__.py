@@ -1,0 +1,1 @@
+"""Run folders, saved parameter values, and the journals of unfinished commands."""
