@@ -1,0 +1,114 @@
+"""What Windows does with a folder that is not the user's, and with a file that Excel has open."""
+
+import io
+import os
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import jaxcrab
+from jaxcrab import InputError, Result
+from jaxcrab.formats.atomic import write_new_files
+from jaxcrab.formats.runs.run_folder import add_rendered, check_destination, write_run
+
+
+def result(ofl, *names):
+    tables = {name: pd.DataFrame({"ofl": [ofl]}) for name in names}
+    return Result({"ofl": ofl}, {"command": "fit"}, tables)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def forbid(patch, is_forbidden, error=None):
+    """Let some paths be read, but not made, written, renamed, replaced or removed."""
+    refusals = []
+
+    def guard(module, name, changed):
+        function = getattr(module, name)
+
+        def guarded(*arguments, **options):
+            for path in changed(*arguments, **options):
+                if not isinstance(path, int) and is_forbidden(Path(path)):
+                    refusals.append(path)
+                    assert len(refusals) < 100, "it keeps trying"
+                    raise error or PermissionError(13, "Permission denied", str(path))
+            return function(*arguments, **options)
+
+        patch.setattr(module, name, guarded)
+
+    guard(io, "open", lambda path, mode="r", *_, **__: [path] * bool(set(mode) & set("wxa+")))
+    guard(os, "open", lambda path, flags, *_, **__: [path] * bool(flags & (os.O_RDWR | os.O_CREAT)))
+    guard(os, "unlink", lambda path, **_: [path])
+    guard(os, "replace", lambda old, new, **_: [old, new])
+
+
+class WindowsOs:
+    """``os`` as ``tempfile`` sees it there, where ``access`` ignores a folder's permissions."""
+
+    name = "nt"
+
+    def access(self, *_):
+        return True
+
+    def __getattr__(self, name):
+        return getattr(os, name)
+
+
+def test_an_unwritable_folder_is_refused_at_once(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("tempfile._os", WindowsOs())
+        forbid(patch, lambda path: path.is_relative_to(tmp_path))
+        with pytest.raises(InputError, match="out: cannot be written: Permission denied"):
+            jaxcrab.fit("nsrkc-21.0", out=tmp_path / "runs" / "fit")
+
+
+@pytest.fixture
+def earlier(tmp_path):
+    write_run(result(611, "first", "dropped", "last"), tmp_path)
+    add_rendered(tmp_path, {"report.html": b"<html>", "figures/mmb.png": b"png"})
+    return contents(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["last.csv", "dropped.csv", "mmb.png", "run.json"])
+def test_an_open_file_leaves_the_earlier_run_whole(earlier, tmp_path, monkeypatch, name):
+    later = result(259, "first", "added", "last")
+    with monkeypatch.context() as patch:
+        forbid(patch, lambda path: path.name == name)
+        with pytest.raises(InputError, match=f"{name}, out: cannot be written.*Close"):
+            check_destination(tmp_path, [])  # before any work
+        with pytest.raises(InputError, match="cannot be written"):
+            write_run(later, tmp_path)  # or if it was opened since
+    assert contents(tmp_path) == earlier
+    write_run(later, tmp_path)
+    assert jaxcrab.open_run(tmp_path).summary == {"ofl": 259}
+    assert not list(tmp_path.rglob("*.partial"))
+
+
+def test_ctrl_c_while_writing_leaves_the_earlier_run_whole(earlier, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        forbid(patch, lambda path: path.name == "last.csv", KeyboardInterrupt())
+        write_run(result(259, "first", "last"), tmp_path)
+    assert contents(tmp_path) == earlier
+
+
+def test_a_run_that_cannot_be_put_back_does_not_pass_for_one(earlier, tmp_path, monkeypatch):
+    def is_gone(_):  # as a network drive may be, from some moment on
+        return b"259" in (tmp_path / "summary.json").read_bytes()
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot be written"):
+        forbid(patch, is_gone)
+        write_run(result(259, "first", "last"), tmp_path)
+    with pytest.raises(InputError, match="cut short"):
+        jaxcrab.open_run(tmp_path)
+    write_run(result(259, "first"), tmp_path)
+    assert jaxcrab.open_run(tmp_path).summary == {"ofl": 259}
+
+
+def test_new_files_are_written_all_or_none(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="cannot be written"):
+        forbid(patch, lambda path: path.name == "second.csv")
+        write_new_files({tmp_path / "first.csv": b"1", tmp_path / "second.csv": b"2"}, tmp_path)
+    assert not contents(tmp_path)
