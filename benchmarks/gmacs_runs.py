@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from measuring import wait_for
 
-from jaxcrab.inference.sampling.verdict import mixing, worst_of
+from jaxcrab.inference.sampling.mixing import mixing, worst_of
 
 _OPTIMISED = re.compile(r"Optimization completed after .* with final statistics")
 _HESSIAN = re.compile(r"Calculating Hessian \((\d+) variables\)")
@@ -86,4 +86,4 @@ def mcmc(executable: Path, folder: Path, steps: int) -> tuple[float, float]:
     seconds, saved = time.perf_counter() - began, (folder / "gmacs.psv").read_bytes()
     draws = np.frombuffer(saved, float, offset=4).reshape(1, -1, np.frombuffer(saved, "i4", 1)[0])
     halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])  # R-hat needs two
-    return seconds, float(worst_of(mixing(halves))[1].min())
+    return seconds, float(worst_of(mixing(halves))["ess_bulk"].min())

@@ -13,11 +13,11 @@ from jaxcrab.inference.fitting.fits import refit, tabulate_outcomes
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
-
-SAME_OPTIMUM = 0.001  # objectives closer than this belong to one optimum
+from jaxcrab.sweeps.optima import SAME_OPTIMUM, are_apart, sort_out
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "ofl")
 _HALVINGS = 8  # of a jitter that leaves the objective undefined
+_PROMISING = 20.0  # a run that stalled within this of the best objective may be near a mode
 
 
 def jittered_starts(
@@ -51,16 +51,6 @@ def jittered_starts(
     return np.where(parameters.estimated, np.clip(jittered, lower, upper), centre)
 
 
-def number_optima(objectives: pd.Series) -> pd.Series:
-    """Number the optima from 1, best first. Each reaches ``SAME_OPTIMUM`` above its best run."""
-    numbers, number, best = pd.Series(0, objectives.index), 0, -np.inf
-    for run, objective in objectives.sort_values().items():
-        if objective >= best + SAME_OPTIMUM:
-            number, best = number + 1, objective
-        numbers[run] = number  # type: ignore[call-overload]
-    return numbers
-
-
 def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> Stage:
     model, fitted = estimate.model, estimate.optimum.objective
     options = options.model_copy(update={"rule": options.rule or model.description.jitter_rule})
@@ -72,15 +62,16 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
             break
         starts[undefined] = (starts[undefined] + model.parameters.start) / 2
     with runner.showing("Jitter", options.runs) as shown:
-        refits = refit(estimate, [Run(model, start) for start in starts], shown)
+        refits = refit(estimate, [Run(model, start) for start in starts], shown, scrutiny="none")
+        # Run 0 is the fit itself.
+        endings, numbers = sort_out(model, [estimate.optimum, *(own.optimum for own in refits)])
 
-    # Run 0 is the fit itself.
-    ends = np.array([estimate.values, *(own.optimum.values for own in refits)])
+    ends = np.array([own.values for own in endings])
     points, _ = derive(model, ends)
-    outcomes = tabulate_outcomes([estimate.optimum, *(own.optimum for own in refits)])
+    outcomes = tabulate_outcomes(endings)
     runs = outcomes.assign(**{name: points[name] for name in _REPORTED_POINTS})
     runs.insert(0, "run", runs.index)
-    runs["optimum"] = number_optima(runs.loc[runs["converged"], "objective"])
+    runs["optimum"] = numbers
     best = min([fitted, *runs.loc[runs["converged"], "objective"]])
     runs["at_best"] = runs["converged"] & (runs["objective"] < best + SAME_OPTIMUM)
     optima = [
@@ -91,7 +82,7 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
             "best_run": group["run"].iloc[0],
             **{name: group[name].iloc[0] for name in ("objective", *_REPORTED_POINTS)},
         }
-        for _, group in runs.sort_values("objective").groupby("optimum")
+        for _, group in runs.sort_values("objective", kind="stable").groupby("optimum")
     ]
     runs = runs[1:].reset_index(drop=True)
     parameters = pd.DataFrame(
@@ -123,6 +114,31 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
             f"({model.description.weight_unit}). Its estimates are in the table jitter_parameters: "
             "start from them, or bound them out if they are implausible."
         )
+    elif len(lower := runs[runs["objective"].between(-np.inf, fitted - SAME_OPTIMUM, "right")]):
+        run = lower.sort_values("objective").iloc[0]
+        failures.append(
+            f"The fit did not converge to the best optimum: jitter run {run['run']} reached "
+            f"{run['objective']:.3f} against {fitted:.3f}, though it did not converge either "
+            f"({run['status']}). Its estimates are in the table jitter_parameters: start from them."
+        )
     tables = {"jitter": runs, "jitter_parameters": parameters}
     tables |= {"jitter_optima": pd.DataFrame(optima)} if optima else {}
     return Stage(summary, tables, not failures, tuple(failures))
+
+
+def other_ends(estimate: Estimate, jitter: Stage) -> dict[int, Float[np.ndarray, " parameter"]]:
+    """By run, the estimates at each optimum but the fit's.
+
+    A run that did not converge counts too if it is low and apart from all these, as it would be
+    at an optimum with a kink.
+    """
+    runs, estimates = jitter.tables["jitter"], jitter.tables["jitter_parameters"]["estimate"]
+    values = np.vstack([estimate.values, estimates.to_numpy().reshape(len(runs), -1)])
+    chosen = [int(own["best_run"]) for own in jitter.summary["optima"] if not own["holds_fit"]]
+    is_low = runs["objective"].between(
+        -np.inf, jitter.summary["best_objective"] + _PROMISING, "right"
+    )
+    for run in runs[is_low & ~runs["converged"]].sort_values("objective")["run"]:
+        if all(are_apart(estimate.model, values[run], values[other]) for other in (0, *chosen)):
+            chosen.append(run)
+    return {run: values[run] for run in chosen}

@@ -75,7 +75,7 @@ def missing_survey_stage(
 
     def fit(models: dict[Any, Model], runner: Runner) -> dict[Any, Refit]:
         runs = [Run(own, estimate.values, near=True) for own in models.values()]
-        return dict(zip(models, refit(estimate, runs, runner, with_errors=True), strict=True))
+        return dict(zip(models, refit(estimate, runs, runner, scrutiny="errors"), strict=True))
 
     # A run is named by its last year and by what it lacks or is given.
     models: dict[tuple[int, str], Model] = {(model.last_year, "with survey"): model}

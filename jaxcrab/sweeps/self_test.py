@@ -83,7 +83,7 @@ def self_test_stage(estimate: Estimate, options: SelfTestOptions, runner: Runner
     with runner.showing("Self-test", options.runs) as shown:
         models = simulated_models(model, estimate.values, options)
         runs = [Run(own, estimate.values, near=True) for own in models]
-        refits = refit(estimate, runs, shown, with_errors=True)
+        refits = refit(estimate, runs, shown, scrutiny="errors")
 
     def quantities(own: Model, values: np.ndarray) -> dict[str, np.ndarray]:
         points, series = derive_one(own, values)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import jaxcrab
 from jaxcrab.diagnostics.residuals import by_sample
 from jaxcrab.formats.model_files import norton_tables
-from jaxcrab.sweeps.jitter import number_optima
+from jaxcrab.sweeps.optima import number_optima
 from jaxcrab.sweeps.reweighting import francis, mcallister_ianelli
 
 

@@ -1,6 +1,7 @@
 """Running a command's stages on one model."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -10,7 +11,8 @@ from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.api.stages.gathering import as_gmacs_par, gather
-from jaxcrab.api.stages.saved import announce, saved_draws, saved_start
+from jaxcrab.api.stages.review import review_posterior, saved_jitter
+from jaxcrab.api.stages.saved import announce, saved_start
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
 from jaxcrab.compute.runner import Runner
@@ -80,11 +82,16 @@ def run_stages(
 ) -> Result:
     """Fit, then run each further stage that is ``chosen``, with its options."""
     StateRule.of(model)  # refuses a strategy that does not suit the model
-    chosen = dict(chosen)
+    chosen, projection = dict(chosen), None
     projecting = cast(ProjectOptions | None, chosen.pop("project", None))
     if command == "assess" and not isinstance(model, Projectable):
         projecting = None
-    posterior = _plan_projection(model, given, projecting, chosen) if projecting else None
+    if projecting:
+        from jaxcrab.api.stages.projecting import ProjectionStep  # imports xarray, which is slow
+
+        projection = ProjectionStep.planned(model, given, projecting, sampling="sample" in chosen)
+        if projection.needs_sample:
+            chosen.setdefault("sample", SampleOptions.checked(seed=projecting.seed))
     for name, own in chosen.items():
         _STAGES[name].check(model, own)
     start, notes = saved_start(model, given)
@@ -99,13 +106,12 @@ def run_stages(
         with runner.showing("Fit", None), meanwhile(compile_reporting, model):
             fitted = fit_model(model, runner, start)
             stages = {"fit": fit_stage(fitted)}
-        with meanwhile(_compile_projection, fitted, projecting):
+        with meanwhile(projection.compile, fitted) if projection else nullcontext():
             stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
-        if projecting:
-            from jaxcrab.advice.projection import project_stage
-
-            posterior = stages["sample"].posterior if "sample" in stages else posterior
-            stages["project"] = project_stage(fitted, projecting, runner, posterior)
+        if "sample" in stages and (jitter := stages.get("jitter") or saved_jitter(model, given)):
+            stages["sample"] = review_posterior(fitted, stages["sample"], jitter)
+        if projection:  # last, so that it has the final verdict on its draws
+            stages["project"] = projection.run(fitted, stages.get("sample"), runner)
     options = {key: value for own in (*chosen.values(), projecting or ()) for key, value in own}
     result = gather(command, model, stages, options, given)
     result.summary["notes"] += notes
@@ -113,24 +119,3 @@ def run_stages(
     for table in result.tables.values():
         table["fit_converged"] = fitted.converged
     return replace(result, gmacs_par=as_gmacs_par(fitted))
-
-
-def _plan_projection(
-    model: Model, given: ParameterFile | None, options: ProjectOptions, chosen: dict[str, Options]
-) -> Any:
-    """The saved draws to project from, if any. Otherwise a sample is added where one is needed."""
-    from jaxcrab.advice.projection import settings_for  # imports xarray, which is slow
-
-    settings_for(model, options)
-    if "sample" in chosen or options.source == "estimate":
-        return None
-    if (posterior := saved_draws(model, given)) is None and options.source == "draws":
-        chosen["sample"] = SampleOptions.checked(seed=options.seed)
-    return posterior
-
-
-def _compile_projection(fitted: Estimate, options: ProjectOptions | None) -> None:
-    if options:
-        from jaxcrab.advice.projection import compile_projection
-
-        compile_projection(fitted, options)

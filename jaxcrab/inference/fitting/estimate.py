@@ -1,7 +1,8 @@
 """A maximum likelihood estimate with its Hessian, and the verdict on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -56,7 +57,11 @@ class Estimate:
     @property
     def failures(self) -> tuple[str, ...]:
         advice = "Do not use its numbers. Try other starting values, or fix that parameter."
-        if not self.optimum.converged:
+        if not np.isfinite(self.optimum.objective):
+            return (
+                "The fit did not converge: its objective is not finite. Do not use its numbers.",
+            )
+        if not self.optimum.is_level:
             parameters = self.model.parameters
             interior = ~self.on_bound[parameters.estimated]
             steepest = np.array(parameters.names)[parameters.estimated][
@@ -80,11 +85,31 @@ def examine(model: Model, optimum: Optimum) -> Estimate:
         parameters.estimated & ((values <= parameters.lower) | (values >= parameters.upper))
     )
     second, interior = hessian(model, values, free), ~on_bound[free]
+    curvature = analyse_hessian(parameters, free[interior], second[np.ix_(interior, interior)])
     return Estimate(
         model,
-        optimum,
+        _marked(optimum, curvature),
         gradient=VALUE_AND_GRADIENT.over(model, values[None])[1][0, free],
         hessian=second,
         on_bound=on_bound,
-        curvature=analyse_hessian(parameters, free[interior], second[np.ix_(interior, interior)]),
+        curvature=curvature,
     )
+
+
+def with_saddle(model: Any, optimum: Optimum, held: int = -1) -> Optimum:
+    """The end of a sweep's run, marked if it is a saddle by the rule that a fit is judged by."""
+    parameters, values = model.parameters, optimum.values
+    moves = parameters.estimated & (parameters.lower < values) & (values < parameters.upper)
+    interior = np.setdiff1d(np.flatnonzero(moves), [held])
+    if not (optimum.converged and len(interior)):
+        return optimum
+    # One-sided differences cost half as much, but their error can look like a saddle.
+    for central in (False, True):
+        second = hessian(model, values, interior, central=central)
+        if not (curvature := analyse_hessian(parameters, interior, second)).downward:
+            break
+    return _marked(optimum, curvature)
+
+
+def _marked(optimum: Optimum, curvature: Curvature) -> Optimum:
+    return replace(optimum, saddle=tuple(curvature.downward[0]) if curvature.downward else ())

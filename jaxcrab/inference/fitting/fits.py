@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from math import nan
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,11 +14,14 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import detail
-from jaxcrab.inference.fitting.estimate import Estimate, examine
+from jaxcrab.inference.fitting.estimate import Estimate, examine, with_saddle
 from jaxcrab.inference.fitting.optimise import Optimum, Run, minimise
 from jaxcrab.models.interface import Model
 
 _ERROR_OF = "error_of_"
+
+# What is worked out where a run ends: whether it is a saddle, or that and its standard errors.
+Scrutiny = Literal["none", "saddle", "errors"]
 
 
 class Refit(NamedTuple):
@@ -35,7 +38,7 @@ def fit_model(model: Model, runner: Runner, saved: np.ndarray | None = None) -> 
         raise InputError("expected a parameter to estimate; every one is fixed. Use evaluate")
     run = Run(model, start, saved is not None or model.description.starts_are_estimates)
     task = partial(_fit_batch, free, None)
-    (outcome,) = replace(runner, client=None).map_whole(task, [(run, False)])
+    (outcome,) = replace(runner, client=None).map_whole(task, [(run, "none")])
     optimum = _refit_of(run, outcome).optimum
     if not np.isfinite(optimum.objective):
         broken = [name for name, value in detail(model, start)[0].items() if not np.isfinite(value)]
@@ -46,12 +49,12 @@ def fit_model(model: Model, runner: Runner, saved: np.ndarray | None = None) -> 
 
 
 def refit(
-    estimate: Estimate, runs: Sequence[Run], runner: Runner, *, with_errors: bool = False
+    estimate: Estimate, runs: Sequence[Run], runner: Runner, *, scrutiny: Scrutiny = "saddle"
 ) -> list[Refit]:
     """Fit variations of an estimate's model. A run that fails has a status that says why."""
     task = partial(_fit_batch, estimate.free, estimate.guide)
     outcomes = runner.map(
-        task, [(run, with_errors) for run in runs], lanes_for(estimate.model, runner.device)
+        task, [(run, scrutiny) for run in runs], lanes_for(estimate.model, runner.device)
     )
     return [_refit_of(*pair) for pair in zip(runs, outcomes, strict=True)]
 
@@ -67,16 +70,26 @@ def tabulate_outcomes(optima: Sequence[Optimum]) -> pd.DataFrame:
 
 
 def _fit_batch(
-    free: np.ndarray, guide: np.ndarray | None, batch: Sequence[tuple[Run, bool]]
+    free: np.ndarray, guide: np.ndarray | None, batch: Sequence[tuple[Run, Scrutiny]]
 ) -> list[Arrays]:
     outcomes = []
     optima = minimise([run for run, _ in batch], free, guide)
-    for (run, with_errors), optimum in zip(batch, optima, strict=True):
-        ending = optimum.objective, optimum.max_gradient, optimum.steps
-        outcomes.append({"values": optimum.values, "ending": np.array(ending)})
-        if with_errors and optimum.converged:
-            errors = examine(run.model, optimum).standard_errors
-            outcomes[-1] |= {_ERROR_OF + name: np.asarray(own) for name, own in errors.items()}
+    for (run, scrutiny), optimum in zip(batch, optima, strict=True):
+        errors = {}
+        if scrutiny == "saddle":
+            optimum = with_saddle(run.model, optimum, run.held)
+        elif scrutiny == "errors" and optimum.converged:
+            estimate = examine(run.model, optimum)
+            optimum = estimate.optimum
+            errors = estimate.standard_errors if optimum.converged else {}
+        outcomes.append(
+            {
+                "values": optimum.values,
+                "ending": np.array([optimum.objective, optimum.max_gradient, optimum.steps]),
+                "saddle": np.array(optimum.saddle, dtype=str),
+                **{_ERROR_OF + name: np.asarray(own) for name, own in errors.items()},
+            }
+        )
     return outcomes
 
 
@@ -90,4 +103,6 @@ def _refit_of(run: Run, outcome: Arrays | BaseException) -> Refit:
         for name, own in outcome.items()
         if name.startswith(_ERROR_OF)
     }
-    return Refit(Optimum(outcome["values"], objective, max_gradient, int(steps)), errors)
+    saddle = tuple(outcome["saddle"].tolist())
+    optimum = Optimum(outcome["values"], objective, max_gradient, int(steps), saddle=saddle)
+    return Refit(optimum, errors)

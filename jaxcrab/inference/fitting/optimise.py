@@ -66,15 +66,22 @@ class Optimum:
     max_gradient: float
     steps: int
     error: str = ""  # what cut it short
+    saddle: tuple[str, ...] = ()  # the parameters in which it was found to curve downward
 
     @property
-    def converged(self) -> bool:
+    def is_level(self) -> bool:
         return bool(np.isfinite(self.objective) and self.max_gradient < GRADIENT_TOLERANCE)
 
     @property
+    def converged(self) -> bool:
+        return self.is_level and not self.saddle
+
+    @property
     def status(self) -> str:
-        if self.converged or self.error:
-            return f"failed: {self.error}" if self.error else "converged"
+        if self.error:
+            return f"failed: {self.error}"
+        if self.is_level:
+            return f"saddle in {', '.join(self.saddle)}" if self.saddle else "converged"
         finite = np.isfinite([self.objective, self.max_gradient]).all()
         return "gradient too large" if finite else "no finite objective"
 

@@ -1,32 +1,24 @@
 """Sampling until the chains can be trusted, and the draws in ArviZ's layout."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
-from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.chains import LEG, Chains, join_records
-from jaxcrab.inference.sampling.verdict import (
-    MAX_DIVERGENT_SHARE,
-    MAX_RHAT,
-    MIN_ESS_BULK,
-    Verdict,
-    improper_directions,
-    judge,
-    mixing,
-    worst_of,
-)
+from jaxcrab.inference.sampling.propriety import endless_tails, flat_without_end
+from jaxcrab.inference.sampling.verdict import MAX_DIVERGENT_SHARE, Circumstances, Verdict, judge
 from jaxcrab.options import SampleOptions
 
 # Draws of a chain at which sampling may stop, where their number is not given.
 _STOPS = (1000, 1500, 2000, 2750, 3500, 4500, 6000, 8000, 10_000)
-_HOPELESS = 3  # times the last stop, by the ESS so far
+_HOPELESS = 3  # times the last stop, by the precision so far
 _RESTARTS, _SHORTER = 3, 0.6  # with steps this much shorter, after too many divergences
 
 
@@ -38,7 +30,7 @@ class Posterior(NamedTuple):
 
 
 def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner) -> Posterior:
-    for names in improper_directions(estimate):
+    for names in flat_without_end(estimate):
         raise InputError(
             f"the posterior is improper: nothing limits {', '.join(names)}. "
             "Expected a prior or bounds on one of these"
@@ -47,21 +39,15 @@ def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner)
         chains = Chains(estimate, options)
         chains.warm_up(shown)
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
-        record = _draw(chains, estimate, shown)
-    model, values = estimate.model, record.pop("values")
-    shape, axes = values.shape[:2], ("chain", "draw")
-    indices = {axis: np.arange(length) for axis, length in zip(axes, shape, strict=True)}
-    with runner.showing("Advice by draw", None):
-        points, series = derive(model, np.concatenate(values))
-        free = values[..., estimate.free]
-        verdict = judge(estimate, free, record["diverging"], chains.plateaus.parameters)
+        record, verdict = _draw(chains, estimate, shown)
+    model, axes = estimate.model, ("chain", "draw")
+    values, (points, series) = record.pop("values"), record.pop("derived")
+    indices = {axis: np.arange(length) for axis, length in zip(axes, values.shape, strict=False)}
     draws = xr.Dataset(
         {
-            "parameters": ((*axes, "parameter"), free),
+            "parameters": ((*axes, "parameter"), values[..., estimate.free]),
             # NetCDF keeps the slash for groups, and a fleet's name may have one.
-            **{
-                name.replace("/", "_"): (axes, rows.reshape(shape)) for name, rows in points.items()
-            },
+            **{name.replace("/", "_"): (axes, rows) for name, rows in points.items()},
         },
         coords=indices | {"parameter": np.array(model.parameters.names)[estimate.free]},
     )
@@ -69,33 +55,43 @@ def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner)
         # Series of different lengths cannot share an axis.
         axis = "year" if years == model.years()["mmb"] else f"{name}_year"
         draws = draws.assign_coords({axis: np.array(years)})
-        draws[name] = (*axes, axis), series[name].reshape(*shape, -1)
+        draws[name] = (*axes, axis), series[name]
     statistics = xr.Dataset({name: (axes, rows) for name, rows in record.items()}, indices)
     return Posterior(values, draws, statistics, verdict)
 
 
-def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> Arrays:
-    """Draws that were made with steps too long are thrown away, never mixed with later ones."""
+def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str, Any], Verdict]:
+    """Draw until the chains have converged, or plainly will not.
+
+    Draws that were made with steps too long are thrown away, never mixed with later ones.
+    """
     options = chains.options
     stops = [options.draws] if options.draws else list(_STOPS)
     restarts = 0 if options.target_acceptance else _RESTARTS
-    legs: list[Arrays] = []
+    circumstances = Circumstances(chains.plateaus.parameters, endless_tails(estimate))
+    legs: list[dict[str, Any]] = []
     while True:
         made = sum(leg["lp"].shape[1] for leg in legs)
         stop = next(own for own in stops if own > made)
         legs.append(chains.advance(min(LEG, stop - made), runner))
-        divergences = sum(leg["diverging"].sum() for leg in legs)
+        divergences = sum(int(leg["diverging"].sum()) for leg in legs)
         if restarts and divergences >= MAX_DIVERGENT_SHARE * options.chains * stop:
+            circumstances = circumstances.discarding(
+                sum(leg["lp"].size for leg in legs), divergences
+            )
             chains.step_size, restarts, legs = _SHORTER * chains.step_size, restarts - 1, []
         elif made + LEG >= stop:
-            legs = [join_records(legs)]
-            if stop == stops[-1] or _is_settled(legs[0]["values"][..., estimate.free]):
-                return legs[0]
+            record: dict[str, Any] = join_records([_with_advice(estimate, leg) for leg in legs])
+            verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
+            if stop == stops[-1] or not 0 < verdict.growth * stop <= _HOPELESS * _STOPS[-1]:
+                return record, verdict
+            legs = [record]
 
 
-def _is_settled(draws: Float[np.ndarray, "chain draw free"]) -> bool:
-    """Whether the chains have converged, or plainly will not."""
-    rhat, ess = worst_of(mixing(draws))
-    if ess.min() * _HOPELESS * _STOPS[-1] < MIN_ESS_BULK * draws.shape[1]:
-        return True
-    return bool(rhat.max() <= MAX_RHAT and ess.min() >= MIN_ESS_BULK)
+def _with_advice(estimate: Estimate, leg: dict[str, Any]) -> dict[str, Any]:
+    """A record with each draw's reference points and series, as ``derived``."""
+    if "derived" in leg:
+        return leg
+    derived = derive(estimate.model, np.concatenate(leg["values"]))
+    by_chain = jax.tree.map(lambda rows: rows.reshape(*leg["lp"].shape, *rows.shape[1:]), derived)
+    return leg | {"derived": by_chain}

@@ -16,11 +16,15 @@ class TrueOfl:
     def __init__(self, draws: Float[np.ndarray, " draw"], extra_cv: float) -> None:
         self.draws, self.sd = draws, float(np.sqrt(np.log1p(extra_cv**2)))
 
-    def pstar(self, catch: float) -> float:
+    def chances(self, catch: float) -> Float[np.ndarray, " draw"]:
+        """That a catch exceeds the true OFL, at each draw."""
         if not self.sd or catch <= 0:
-            return float(np.mean(self.draws < catch))
+            return (self.draws < catch).astype(float)
         with np.errstate(divide="ignore"):
-            return float(ndtr(np.log(catch / self.draws) / self.sd).mean())
+            return ndtr(np.log(catch / self.draws.clip(0)) / self.sd)
+
+    def pstar(self, catch: float) -> float:
+        return float(self.chances(catch).mean())
 
     def catch(self, pstar: float) -> float:
         if not self.sd or not np.isfinite(self.draws).all() or np.mean(self.draws <= 0) >= pstar:

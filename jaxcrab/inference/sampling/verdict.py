@@ -1,93 +1,156 @@
 """Whether chains can be trusted and, where they struggle, which parameters are the cause."""
 
-import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from jaxtyping import Bool, Float
 
+from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.mixing import (
+    Precision,
+    advice_precision,
+    energy_fraction,
+    mixing,
+    worst_of,
+)
+from jaxcrab.inference.sampling.nuts import MAX_TREE_DEPTH
+from jaxcrab.inference.sampling.propriety import has_shaped_prior
+from jaxcrab.options import SampleOptions
 
-MAX_RHAT, MIN_ESS_BULK, MAX_DIVERGENT_SHARE = 1.01, 400, 0.0025
+MAX_RHAT, MIN_ESS, MAX_DIVERGENT_SHARE, MIN_BFMI = 1.01, 400, 0.0025, 0.3
+# Of the OFL's mean and of the P* ABC, or of the OFL's standard deviation where that is larger.
+MAX_MONTE_CARLO_ERROR = 0.02
 
 _SLOWEST = 5  # parameters named
 # A bound holds a parameter when this share of the draws is this many standard deviations from it.
 _PRESSING, _CLOSE = 0.01, 0.1
 _TELLING = 4.0  # standard errors by which the divergent draws stand apart in one parameter
-
-Draws = Float[np.ndarray, "chain draw free"]
+_ADVICE = {"ofl": "the OFL", "abc_pstar": "the P* ABC"}
 
 
 class Verdict(NamedTuple):
     table: pd.DataFrame  # indexed by parameter
     summary: dict[str, Any]
     failures: tuple[str, ...]
+    growth: float  # how many times as many draws might mend it; 0 if none are needed or would help
 
 
-def mixing(draws: Draws, *, tails: bool = False) -> pd.DataFrame:
-    """Rank-normalised split R-hat and effective sample sizes, by parameter."""
-    named = xr.Dataset({"value": (("chain", "draw", "parameter"), draws)})
-    with warnings.catch_warnings():
-        # ArviZ 0.23 announces its successor on import, and stuck chains divide by zero.
-        warnings.simplefilter("ignore")
-        import arviz
+class Circumstances(NamedTuple):
+    """What a verdict takes into account besides the draws that were kept."""
 
-        columns = {"rhat": arviz.rhat(named), "ess_bulk": arviz.ess(named, method="bulk")}
-        columns |= {"ess_tail": arviz.ess(named, method="tail")} if tails else {}
-    return pd.DataFrame({name: column["value"].to_numpy() for name, column in columns.items()})
+    plateaus: list[int]  # places among the free parameters
+    endless_tails: list[str]
+    discarded_draws: int = 0
+    discarded_divergences: int = 0
 
-
-def worst_of(table: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """R-hat and bulk ESS. A chain that never moved has neither, which counts as the worst."""
-    return table["rhat"].fillna(np.inf), table["ess_bulk"].fillna(0)
+    def discarding(self, draws: int, divergences: int) -> "Circumstances":
+        return self._replace(
+            discarded_draws=self.discarded_draws + draws,
+            discarded_divergences=self.discarded_divergences + divergences,
+        )
 
 
-def improper_directions(estimate: Estimate) -> list[list[str]]:
-    """Directions without curvature in which no bound is ever met."""
-    parameters = estimate.model.parameters
-    width = dict(zip(parameters.names, parameters.upper - parameters.lower, strict=True))
-    return [own for own in estimate.curvature.flat if all(np.isinf(width[name]) for name in own)]
+class _Failure(NamedTuple):
+    reason: str
+    growth: float = 0.0
 
 
 def judge(
-    estimate: Estimate, draws: Draws, diverging: Bool[np.ndarray, "chain draw"], plateaus: list[int]
+    estimate: Estimate,
+    record: Arrays,
+    ofl: Float[np.ndarray, "chain draw"],
+    options: SampleOptions,
+    circumstances: Circumstances,
 ) -> Verdict:
+    """``record`` holds the chains' values and statistics, by chain and draw."""
     names = np.array(estimate.model.parameters.names)[estimate.free]
-    table = mixing(draws, tails=True).set_index(names)
-    (rhat, ess), pooled, divergences = worst_of(table), np.concatenate(draws), int(diverging.sum())
-    cause = _divergence_cause(names, pooled, diverging.ravel())
+    draws, diverging = record["values"][..., estimate.free], record["diverging"]
+    table = mixing(draws, ("rhat", "ess_bulk", "ess_tail")).set_index(names)
+    worst, pooled = worst_of(table), np.concatenate(draws)
+    advice = advice_precision(ofl, options.pstar, options.extra_cv)
     summary = {
         "draws": diverging.size,
-        "divergences": divergences,
+        "divergences": int(diverging.sum()),
+        "discarded_draws": circumstances.discarded_draws,
+        "discarded_divergences": circumstances.discarded_divergences,
         "max_rhat": table["rhat"].max(skipna=False),
         "min_ess_bulk": table["ess_bulk"].min(skipna=False),
+        "min_ess_tail": table["ess_tail"].min(skipna=False),
+        "min_bfmi": energy_fraction(record["energy"]).min(),
+        "tree_depth_hits": int((record["n_steps"] >= 2**MAX_TREE_DEPTH - 1).sum()),
+        "precision": {name: own._asdict() for name, own in advice.items()},
         "slowest": [
-            {"name": name, "ess_bulk": size, "rhat": rhat[str(name)]}
-            for name, size in ess.nsmallest(_SLOWEST).items()
+            {"name": name, "ess_bulk": size, "rhat": worst["rhat"][str(name)]}
+            for name, size in worst["ess_bulk"].nsmallest(_SLOWEST).items()
         ],
-        "divergence_cause": cause,
-        "needs_prior": _limited_by_bounds(estimate, pooled, plateaus),
+        "divergence_cause": _divergence_cause(names, pooled, diverging.ravel()),
+        "needs_prior": _limited_by_bounds(estimate, pooled, circumstances.plateaus),
+        "optima": [],  # only jitter can find others
     }
-    failures = []
-    if rhat.max() > MAX_RHAT:
-        failures.append(
-            f"R-hat is {rhat.max():.3f} for {rhat.idxmax()}, above {MAX_RHAT}. "
-            "Raise --warmup and --draws, or give it a prior."
+    failures = [*_of_parameters(worst), *_of_advice(advice, ofl), *_of_transitions(summary)]
+    growth = max((own.growth for own in failures), default=0.0)
+    if tails := circumstances.endless_tails:
+        improper = (
+            f"the posterior is improper: its density does not die away as {' or '.join(tails)}. "
+            "No number of draws can mend that. Set a prior or bounds there."
         )
-    if ess.min() < MIN_ESS_BULK:
-        failures.append(
-            f"bulk ESS is {ess.min():.0f} for {ess.idxmin()}, below {MIN_ESS_BULK}. Raise --draws."
+        failures, growth = [_Failure(improper)], 0.0
+    reasons = tuple(f"The sampler did not converge: {own.reason}" for own in failures)
+    return Verdict(table, summary, reasons, growth)
+
+
+def _high_rhat(rhat: float, name: object, remedy: str) -> _Failure:
+    return _Failure(f"R-hat is {rhat:.3f} for {name}, above {MAX_RHAT}. {remedy}", 1.0)
+
+
+def _of_parameters(worst: pd.DataFrame) -> Iterator[_Failure]:
+    if (rhat := worst["rhat"]).max() > MAX_RHAT:
+        remedy = "Raise --warmup and --draws, or give it a prior."
+        yield _high_rhat(rhat.max(), rhat.idxmax(), remedy)
+    for part in ("bulk", "tail"):
+        if (ess := worst[f"ess_{part}"]).min() < MIN_ESS:
+            yield _Failure(
+                f"{part} ESS is {ess.min():.0f} for {ess.idxmin()}, below {MIN_ESS}. "
+                "Raise --draws.",
+                MIN_ESS / max(ess.min(), 1e-9),
+            )
+
+
+def _of_advice(
+    advice: dict[str, Precision], ofl: Float[np.ndarray, "chain draw"]
+) -> Iterator[_Failure]:
+    if broken := int((~np.isfinite(ofl)).sum()):
+        yield _Failure(
+            f"{broken} of {ofl.size} draws have no finite OFL. Find them in posterior.nc, and "
+            "rule out such values with bounds or a prior."
         )
-    if divergences >= MAX_DIVERGENT_SHARE * diverging.size:
-        failures.append(
-            f"{divergences} of {diverging.size} draws diverged, not under "
-            f"{MAX_DIVERGENT_SHARE:.2%}. {cause} Raise --target-acceptance."
+        return
+    for name, own in advice.items():
+        if own.rhat > MAX_RHAT:
+            yield _high_rhat(own.rhat, _ADVICE[name], "Raise --warmup and --draws.")
+        allowed = MAX_MONTE_CARLO_ERROR * max(abs(own.value), ofl.std())
+        if not own.monte_carlo_error <= allowed:
+            yield _Failure(
+                f"{_ADVICE[name]} of {own.value:.4g} has a Monte Carlo error of "
+                f"{own.monte_carlo_error:.3g}, above the {allowed:.3g} allowed. Raise --draws.",
+                np.nan_to_num((own.monte_carlo_error / allowed) ** 2),
+            )
+
+
+def _of_transitions(summary: dict[str, Any]) -> Iterator[_Failure]:
+    if summary["divergences"] >= MAX_DIVERGENT_SHARE * summary["draws"]:
+        yield _Failure(
+            f"{summary['divergences']} of {summary['draws']} draws diverged, not under "
+            f"{MAX_DIVERGENT_SHARE:.2%}. {summary['divergence_cause']} Raise --target-acceptance."
         )
-    return Verdict(
-        table, summary, tuple(f"The sampler did not converge: {own}" for own in failures)
-    )
+    if summary["min_bfmi"] < MIN_BFMI:
+        yield _Failure(
+            f"a chain's BFMI is {summary['min_bfmi']:.2f}, below {MIN_BFMI}, so it is slow to "
+            "reach the tails. Look for an estimated variance or a long tail, and give it a prior."
+        )
 
 
 def _divergence_cause(
@@ -112,8 +175,7 @@ def _limited_by_bounds(
 ) -> list[dict[str, str]]:
     """Parameters without a prior of any shape, whose bounds do a prior's work."""
     parameters = estimate.model.parameters
-    shaped = {p for group in parameters.priors if group.form != "uniform" for p in group.positions}
-    found = []
+    shaped, found = has_shaped_prior(parameters), []
     for column, position in enumerate(estimate.free):
         own, bounds = draws[:, column], (parameters.lower[position], parameters.upper[position])
         sides = [
@@ -121,7 +183,7 @@ def _limited_by_bounds(
             for side, bound in zip(("lower", "upper"), bounds, strict=True)
             if np.mean(abs(own - bound) < _CLOSE * own.std()) >= _PRESSING
         ]
-        if position not in shaped and (sides or column in plateaus):
+        if not shaped[position] and (sides or column in plateaus):
             reached = "both bounds" if sides[1:] else f"the {''.join(sides)} bound"
             reason = f"reaches {reached}" if sides else "has a plateau"
             found.append({"name": parameters.names[position], "reason": reason})

@@ -1,0 +1,5 @@
+"""P*, as the advice uses it."""
+
+from jaxcrab.inference.sampling.pstar import TrueOfl
+
+__all__ = ["TrueOfl"]

@@ -1,0 +1,82 @@
+"""The posterior's verdict, looked at again once jitter has found other optima."""
+
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.api.stages.saved import density_digest
+from jaxcrab.errors import InputError
+from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.formats.runs.run_folder import TABLES, read_run
+from jaxcrab.inference.derived import derive
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.modes import MOST_MISSED, weigh_optima
+from jaxcrab.models.interface import Model
+from jaxcrab.results import Stage, stage_summaries
+from jaxcrab.sweeps.jitter import other_ends
+
+
+def saved_jitter(model: Model, given: ParameterFile | None) -> Stage | None:
+    """What jitter found in the run that ``--par`` names, if that is whole and of this model."""
+    folder = given.run_folder if given else None
+    if folder is None or not (folder / TABLES / "jitter.csv").exists():
+        return None
+    try:
+        saved = read_run(folder)
+    except InputError:  # its estimates may have been edited, to serve as starting values
+        return None
+    summary = stage_summaries(saved).get("jitter")
+    if summary is None or saved.record["density"] != density_digest(model):
+        return None
+    return Stage(summary, saved.tables)
+
+
+def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage) -> Stage:
+    """The sample's stage, not converged if its draws miss optima that hold posterior mass."""
+    ends = {0: estimate.values} | other_ends(estimate, jitter)
+    if len(ends) == 1 or sample.posterior is None:
+        return sample
+    draws = np.concatenate(sample.posterior["posterior"]["parameters"].to_numpy())
+    runs, places = np.array(list(ends)), np.array(list(ends.values()))
+    optima = weigh_optima(estimate.model, places, draws)
+    optima.insert(0, "run", runs[optima.index])
+    optima.insert(2, "ofl", derive(estimate.model, places[optima.index])[0]["ofl"])
+    sample = replace(sample, summary=sample.summary | {"optima": optima.to_dict("records")})
+    missed = optima[~optima["visited"]].sort_values("mass_share", ascending=False)
+    if missed["mass_share"].sum() < MOST_MISSED:
+        return sample
+    return _overturned(sample, _reason(missed, estimate.model.description.weight_unit))
+
+
+def _reason(missed: pd.DataFrame, unit: str) -> str:
+    first, *others = missed.itertuples()
+    place = f"jitter run {first.run}" if first.run else "the fit"
+    more = (
+        f" Other optima that they miss hold {missed['mass_share'].iloc[1:].sum():.1%} more."
+        if others
+        else ""
+    )
+    return (
+        "The sampler did not converge: its draws miss a mode of the posterior. The optimum "
+        f"that {place} reached (objective {first.objective:.3f}, OFL {first.ofl:.4g} in {unit}) "
+        f"holds roughly {first.mass_share:.0%} of the posterior's mass, but only "
+        f"{first.draw_share:.1%} of the draws lie near it.{more} Do not use the P* ABC or the "
+        "projections. Compare the optima in the table jitter_parameters, and rule out those that "
+        "are implausible with bounds or a prior."
+    )
+
+
+def _overturned(sample: Stage, reason: str) -> Stage:
+    """The same numbers, marked as not converged wherever they appear."""
+    posterior = cast(Any, sample.posterior).copy()
+    posterior["posterior"].attrs["sampler_converged"] = 0
+    return replace(
+        sample,
+        summary=sample.summary | {"converged": False},
+        tables={name: own.assign(sampler_converged=False) for name, own in sample.tables.items()},
+        converged=False,
+        warnings=(*sample.warnings, reason),
+        posterior=posterior,
+    )

@@ -1,0 +1,133 @@
+"""Whether the draws visit every optimum that holds posterior mass.
+
+Chains that all start at one optimum agree with each other whether or not there is another, so
+R-hat cannot tell. Each optimum's mass is therefore worked out from the objective around it, and
+set beside the share of the draws that lie near it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows, hessian
+from jaxcrab.models.interface import Model
+
+MOST_MISSED = 0.01  # the share of the mass that may lie at optima which the draws do not visit
+
+_LEAST_MASS = 0.001  # the share of an optimum that is looked for among the draws
+# A mass is only approximate, so an optimum is visited if it has this part of its due of the draws.
+_DUE = 0.1
+_TOO_HIGH = 100.0  # an objective this far above the best holds no mass, however wide its optimum
+_NORMAL_RISE = 0.35, 0.7  # one standard deviation away, where a normal's is 0.5
+_OFFSETS = np.append(0, 2 ** np.arange(-14, 12, 0.5))  # in standard deviations, for quadrature
+_RIDGE = 0.5  # the least rise that counts as the edge of a basin, if a fall comes after it
+
+
+class Basin(NamedTuple):
+    """The posterior around one optimum."""
+
+    log_mass: float  # up to a constant that all share
+    root: Float[np.ndarray, "free free"]  # the covariance is ``root @ root.T``
+
+
+def basin_at(model: Model, values: Float[np.ndarray, " parameter"]) -> Basin:
+    """Laplace's approximation, with the true width of each parameter that is far from normal."""
+    parameters, free = model.parameters, np.flatnonzero(model.parameters.estimated)
+    (objective,), (gradient,) = VALUE_AND_GRADIENT.over(model, values[None])
+    # These give the normal the total of a uniform over the range, or of a slope into a bound.
+    limits = 2 * np.pi * ((parameters.upper - parameters.lower)[free] ** -2 + gradient[free] ** 2)
+    precision = np.nan_to_num(hessian(model, values, free) + np.diag(limits), posinf=0, neginf=0)
+    conditional_sd = np.maximum(abs(np.diag(precision)), 1e-8) ** -0.5
+    eigenvalues, vectors = np.linalg.eigh(precision * np.outer(conditional_sd, conditional_sd))
+    spreads = np.maximum(abs(eigenvalues), 1e-8) ** -0.5
+    widths = _widths(model, values, objective, conditional_sd)
+    log_mass = np.log(widths).sum() + np.log(spreads).sum() - objective
+    return Basin(float(log_mass), widths[:, None] * vectors * spreads)
+
+
+def _widths(
+    model: Model,
+    values: Float[np.ndarray, " parameter"],
+    objective: float,
+    conditional_sd: Float[np.ndarray, " free"],
+) -> Float[np.ndarray, " free"]:
+    """For each parameter alone, the standard deviation of a normal of the same height and mass.
+
+    The curvature misleads at a bound, on a plateau, at a kink and on a flat top.
+    """
+    parameters, free = model.parameters, np.flatnonzero(model.parameters.estimated)
+
+    def rises(columns: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The distances and the rises in the objective, by side, offset and parameter."""
+        own = free[columns]
+        moves = np.multiply.outer(np.outer([-1, 1], offsets), conditional_sd[columns])
+        ends = np.clip(values[own] + moves, parameters.lower[own], parameters.upper[own])
+        points = np.tile(values, (ends.size, 1))
+        points[np.arange(ends.size), np.resize(own, ends.size)] = ends.ravel()
+        distinct, places = np.unique(points, axis=0, return_inverse=True)
+        found = VALUE_AND_GRADIENT.over(model, distinct)[0][places].reshape(ends.shape)
+        return abs(ends - values[own]), np.where(np.isnan(found), np.inf, found - objective)
+
+    rise, widths = rises(np.arange(len(free)), np.ones(1))[1], conditional_sd.copy()
+    is_normal = ((_NORMAL_RISE[0] < rise) & (rise < _NORMAL_RISE[1])).all(axis=(0, 1))
+    for column in np.flatnonzero(~is_normal):
+        distance, rise = rises(column[None], _OFFSETS)
+        highest = np.maximum.accumulate(rise, axis=1)
+        beyond = np.maximum.accumulate((highest > _RIDGE) & (rise < highest - 0.1), axis=1)
+        density = np.exp(-rise.clip(0)) * ~beyond
+        widths[column] = np.trapezoid(density, distance, axis=1).sum() / np.sqrt(2 * np.pi)
+    return widths
+
+
+def weigh_optima(model: Model, optima: Rows, draws: Rows) -> pd.DataFrame:
+    """A row for the first optimum, where the chains started, and for each other that holds mass.
+
+    Args:
+        optima: The values of all parameters at each.
+        draws: Of the estimated parameters.
+    """
+    objectives = VALUE_AND_GRADIENT.over(model, optima)[0]
+    log_masses, roots = np.full(len(optima), -np.inf), {}
+    for own in np.argsort(objectives):
+        if own == 0 or objectives[own] < objectives.min() + _TOO_HIGH:
+            log_masses[own], root = basin_at(model, optima[own])
+            if own == 0 or log_masses[own] > log_masses.max() + np.log(_LEAST_MASS):
+                roots[own] = root
+    masses = np.exp(log_masses - np.logaddexp.reduce(log_masses))
+    kept = [own for own in sorted(roots) if own == 0 or masses[own] >= _LEAST_MASS]
+    places = optima[kept][:, model.parameters.estimated]
+    shares = _near(places, [roots[own] for own in kept], draws).mean(axis=1)
+    return pd.DataFrame(
+        {
+            "objective": objectives[kept],
+            "mass_share": masses[kept],
+            "draw_share": shares,
+            "visited": shares >= _DUE * masses[kept],
+        },
+        index=kept,
+    )
+
+
+def _near(optima: Rows, roots: list[Rows], draws: Rows) -> Bool[np.ndarray, "optimum draw"]:
+    """The draws that lie at each optimum and at no other, or as near to it as its own would.
+
+    With many parameters every draw is far from every optimum. So two optima are told apart along
+    the one direction in which they differ most against the scatter of the draws.
+    """
+    centre, scale = draws.mean(axis=0), np.maximum(draws.std(axis=0), 1e-12)
+    draws, optima = (draws - centre) / scale, (optima - centre) / scale
+    scatter = draws.T @ draws / len(draws) + 1e-9 * np.eye(len(scale))
+    pulls = np.linalg.solve(scatter, optima.T)
+    of_draws, of_optima = draws @ pulls, optima @ pulls
+    near = np.ones((len(optima), len(draws)), dtype=bool)
+    for own, root in enumerate(roots):
+        for other in set(range(len(optima))) - {own}:
+            along = of_optima[:, own] - of_optima[:, other]
+            # Distances are in the draws' standard deviations, times ``apart``.
+            apart = np.sqrt(max(along[own] - along[other], 0))
+            short = along[own] - (of_draws[:, own] - of_draws[:, other])
+            own_sd = np.linalg.norm((pulls[:, own] - pulls[:, other]) / scale @ root)
+            near[own] &= short <= max(apart**2 / 2, min(apart, own_sd))
+    return near

@@ -1,0 +1,84 @@
+"""Whether the posterior has a finite total, without which no draws can represent it."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxcrab.core.parameters import Parameters
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows
+from jaxcrab.inference.fitting.estimate import Estimate
+
+_STRIDE, _STRIDES = 10.0, 9  # each trial is this many times as far out as the last
+_CORRECTIONS = 3  # Newton steps of the other parameters, at each distance
+# After this rise in the objective, all the numbers that a computer holds add no mass.
+_NEGLIGIBLE = np.log(np.finfo(float).max)
+# The objective rises by log(_STRIDE) where the density falls as 1 / distance, which has no total.
+_LEAST_RISE = 1.01 * np.log(_STRIDE)
+
+
+def has_shaped_prior(parameters: Parameters) -> Bool[np.ndarray, " parameter"]:
+    """The parameters with a prior that is not uniform."""
+    shaped = [
+        own for group in parameters.priors if group.form != "uniform" for own in group.positions
+    ]
+    return np.isin(range(len(parameters.names)), shaped)
+
+
+def flat_without_end(estimate: Estimate) -> list[list[str]]:
+    """Directions without curvature at the estimate, in which no bound is ever met."""
+    parameters = estimate.model.parameters
+    width = dict(zip(parameters.names, parameters.upper - parameters.lower, strict=True))
+    return [own for own in estimate.curvature.flat if all(np.isinf(width[name]) for name in own)]
+
+
+def endless_tails(estimate: Estimate) -> list[str]:
+    """The ways out from the estimate along which the density falls too slowly to have a total.
+
+    Chains can miss such a tail altogether, if a peak at the estimate holds them. Each parameter
+    without a prior is taken far out on any side that has no bound, once alone and once with the
+    others following as their correlations suggest.
+    """
+    parameters, free = estimate.model.parameters, estimate.free
+    lower, upper = parameters.lower[free], parameters.upper[free]
+    is_open = np.isinf([lower, upper]) & ~has_shaped_prior(parameters)[free]
+    if not is_open.any():
+        return []
+    covariance = np.linalg.inv(estimate.guide)
+    sides, leaders = np.tile(np.nonzero(is_open), 2)
+    signs, spreads = 2 * sides - 1, np.sqrt(np.diag(covariance))[leaders]
+    following = covariance[leaders] / spreads[:, None] ** 2
+    is_alone = np.arange(len(leaders)) < len(leaders) // 2
+    moves = np.where(is_alone[:, None], np.eye(len(free))[leaders], following)
+    moves *= (signs * np.maximum(spreads, 1))[:, None]
+
+    def rise_and_gradient(moves: Rows) -> tuple[Float[np.ndarray, " row"], Rows]:
+        points = np.tile(estimate.values, (len(moves), 1))
+        points[:, free] = np.clip(points[:, free] + moves, lower, upper)
+        objective, gradient = VALUE_AND_GRADIENT.over(estimate.model, points)
+        return objective - estimate.optimum.objective, np.nan_to_num(gradient[:, free])
+
+    rays, is_level = np.arange(len(leaders)), np.zeros(len(leaders), dtype=bool)
+    last_rise = np.full(len(leaders), -np.inf)
+    for _ in range(_STRIDES):
+        with np.errstate(all="ignore"):
+            rise, gradient = rise_and_gradient(moves[rays])
+            for _ in range(_CORRECTIONS):
+                step = gradient @ covariance
+                step -= following[rays] * step[np.arange(len(rays)), leaders[rays], None]
+                lowered, gradient = rise_and_gradient(moves[rays] - step)
+                if not (better := lowered < rise).any():
+                    break
+                moves[rays[better]] -= step[better]
+                rise, gradient = np.where(better, lowered, rise), gradient * better[:, None]
+            # Where the objective overflows, the last distance at which it could be had decides.
+            known = ~np.isnan(rise)
+            falls_slowly = ~(rise - last_rise[rays] >= _LEAST_RISE) & (rise < _NEGLIGIBLE)
+        is_level[rays[known]], last_rise[rays] = falls_slowly[known], rise
+        rays = rays[rise < _NEGLIGIBLE]
+        if not len(rays):
+            break
+        moves *= _STRIDE
+    ways = zip(free[leaders[is_level]], sides[is_level], strict=True)
+    return [
+        f"{parameters.names[position]} {'rises' if side else 'falls'}"
+        for position, side in sorted(set(ways))
+    ]

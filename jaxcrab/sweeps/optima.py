@@ -1,0 +1,77 @@
+"""Telling apart the places where a sweep's runs ended."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, parameter_scale
+from jaxcrab.inference.fitting.estimate import with_saddle
+from jaxcrab.inference.fitting.optimise import Optimum
+from jaxcrab.models.interface import Model
+
+SAME_OPTIMUM = 0.001  # objectives that differ by more belong to different optima
+
+_RIDGE = 0.5  # a rise in the objective that parts two optima of the same height
+_ON_THE_WAY = np.linspace(0, 1, 16)[:, None]
+
+Point = Float[np.ndarray, " parameter"]
+
+
+def are_apart(model: Model, first: Point, second: Point) -> bool:
+    """Whether a ridge lies between two points. Along a flat direction there is none."""
+    if (abs(first - second) <= 1e-4 * parameter_scale(model.parameters, first)).all():
+        return False
+    objectives = VALUE_AND_GRADIENT.over(model, first + _ON_THE_WAY * (second - first))[0]
+    return not objectives.max() < objectives[[0, -1]].max() + _RIDGE
+
+
+def number_optima(
+    objectives: pd.Series, apart: Callable[[int, int], bool] = lambda first, second: False
+) -> pd.Series:
+    """Number the runs' optima from 1, best first.
+
+    Each reaches ``SAME_OPTIMUM`` above its best run, and holds no run that is ``apart`` from that.
+    """
+    best_runs: list[int] = []
+    numbers = pd.Series(0, objectives.index)
+    for run in objectives.sort_values(kind="stable").index:
+        shared = (
+            best
+            for best in best_runs
+            if objectives[run] < objectives[best] + SAME_OPTIMUM and not apart(best, run)
+        )
+        if (best := next(shared, run)) == run:
+            best_runs.append(run)
+        numbers[run] = best_runs.index(best) + 1
+    return numbers
+
+
+def sort_out(model: Model, ends: list[Optimum]) -> tuple[list[Optimum], pd.Series]:
+    """The ends with their saddles marked, and the optimum of each that is still converged.
+
+    A Hessian costs a good part of a run, so one is taken for each optimum, at its best run.
+    Where that is a saddle the next is tried.
+    """
+    ends = list(ends)
+
+    def numbered() -> pd.Series:
+        objectives = {run: end.objective for run, end in enumerate(ends) if end.converged}
+        return number_optima(
+            pd.Series(objectives, dtype=float),
+            lambda first, second: are_apart(model, ends[first].values, ends[second].values),
+        )
+
+    examined = {0}  # the fit
+    while True:
+        numbers = numbered()
+        for _, group in numbers.groupby(numbers):
+            for run in sorted(group.index, key=lambda run: ends[run].objective):
+                if run not in examined:
+                    ends[run] = with_saddle(model, ends[run])
+                    examined.add(run)
+                if ends[run].converged:
+                    break
+        if all(ends[run].converged for run in numbers.index):
+            return ends, numbers

@@ -1,0 +1,286 @@
+"""A posterior or a run is called converged only if it is."""
+
+import warnings
+from dataclasses import replace
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+from trend_model import COVARIANCE, ESTIMATE, Trend, make
+
+import jaxcrab
+from jaxcrab import AssessmentWarning
+from jaxcrab.compute.runner import Runner
+from jaxcrab.inference.fitting.fits import fit_model, refit
+from jaxcrab.inference.fitting.optimise import Run
+from jaxcrab.inference.sampling import chains
+from jaxcrab.inference.sampling.mixing import advice_precision
+from jaxcrab.inference.sampling.modes import weigh_optima
+from jaxcrab.inference.sampling.nuts import Tuning
+from jaxcrab.inference.sampling.propriety import endless_tails
+from jaxcrab.inference.sampling.verdict import Circumstances, judge
+from jaxcrab.options import SampleOptions
+
+UNBOUNDED = (0.3, -np.inf, np.inf)
+
+
+class Shaped(Trend):
+    """The third parameter's density is chosen by data, so that every case shares its programs."""
+
+    shape: np.ndarray
+
+    def extra(self, values):
+        kind, first, second, third = self.shape
+        own = values[2]
+        near, far = -0.5 * ((own - 1) / 0.1) ** 2, (own - first) / second
+        return jnp.stack(
+            [
+                -jnp.logaddexp(near, -third - 0.5 * far**2),
+                -jnp.logaddexp(near, -third - abs(far)),
+                -jnp.logaddexp(near, -third - far**4),
+                -third * jnp.exp(-0.5 * far**2),
+                third * jnp.log1p(far**2),
+                third * jnp.tanh(far) ** 2 + 0.5 * (own / 1e4) ** 2,
+                third * jnp.tanh(jnp.minimum(far, 0)) ** 2 + jnp.maximum(far, 0) ** 2,
+                own**2 * (own**2 + first) + third,
+            ]
+        )[kind.astype(int)]
+
+    def reference_points(self, values):
+        points = super().reference_points(values)
+        return points | {"ofl": points["ofl"] * jnp.exp(-values[2] / 5)}
+
+
+KINDS = ("normal", "kinked", "flat top", "well", "student", "wide prior", "one side", "double well")
+
+
+def shaped(kind, *shape, spare=(1.2, 0, 10)):
+    shape = np.array([KINDS.index(kind), *shape], float)
+    return make(lambda *own: Shaped(*own, shape), spare=spare)
+
+
+def quietly(command, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AssessmentWarning)
+        return command(*arguments, **options, progress=False)
+
+
+def assess(model, **options):
+    return quietly(jaxcrab.assess, model, runs=16, peels=1, draws=1000, **options)
+
+
+def exact_share(model, beyond):
+    """Of the mass, by quadrature."""
+    grid = np.linspace(0, 10, 20_001)
+    density = np.exp(-jnp.vectorize(lambda own: model.extra(jnp.array([0, 0, own])))(grid))
+    return np.trapezoid(density[grid > beyond]) / np.trapezoid(density)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        shaped("normal", 6, 0.4, 0.5),
+        shaped("normal", 5, 0.1, 0),  # of just the same height as the fit's
+        shaped("normal", 10, 0.6, 3),  # on a bound
+        shaped("kinked", 6, 0.1, 1),  # where no run converges
+        shaped("flat top", 6, 0.5, 2),
+    ],
+    ids=["wider", "twin", "on a bound", "kinked", "flat top"],
+)
+def test_draws_that_miss_a_mode_have_not_converged(model):
+    result = assess(model)
+    fit, missed = result.summary["sample"]["optima"]
+    assert (fit["run"], fit["visited"], missed["visited"]) == (0, True, False)
+    assert missed["mass_share"] == pytest.approx(exact_share(model, 3), rel=0.1)
+    assert f"miss a mode of the posterior. The optimum that jitter run {missed['run']}" in "".join(
+        result.warnings
+    )
+    assert not result.converged
+    assert not result.summary["sample"]["converged"]
+
+
+def test_a_mode_without_mass_changes_nothing():
+    result = assess(shaped("normal", 6, 0.4, 9))
+    assert len(result.summary["jitter"]["optima"]) == 2
+    assert result.converged
+
+
+def test_modes_that_the_draws_cover_have_converged():
+    model = shaped("normal", 1.4, 0.12, 0.1, spare=(1.0, 0, 2.5))
+    result = quietly(jaxcrab.assess, model, runs=16, peels=1)
+    assert [own["visited"] for own in result.summary["sample"]["optima"]] == [True, True]
+    assert result.converged
+
+
+def test_an_overturned_verdict_shows_wherever_the_draws_do(tmp_path, monkeypatch):
+    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
+    model = shaped("normal", 6, 0.4, 0.5)
+    assess(model, out=tmp_path)
+    stored = jaxcrab.open_run(tmp_path)
+    marked = [own for own in stored.tables.values() if "sampler_converged" in own]
+    assert len(marked) >= 4
+    assert not any(table["sampler_converged"].any() for table in marked)
+    assert stored.posterior["posterior"].attrs["sampler_converged"] == 0
+    assert quietly(jaxcrab.sample, model).converged  # it cannot know
+    assert "miss a mode" in quietly(jaxcrab.sample, model, par=tmp_path).warnings[0]
+
+
+@pytest.mark.parametrize(("centres", "visited"), [((1, 6), 2), ((1,), 1), ((6,), 1)])
+def test_the_fits_own_mode_must_be_visited_too(centres, visited):
+    generator = np.random.default_rng(1)
+    spare = generator.normal(generator.choice(centres, 2000), 0.1)
+    draws = np.column_stack([generator.multivariate_normal(ESTIMATE, COVARIANCE, 2000), spare])
+    optima = np.array([[*ESTIMATE, 1], [*ESTIMATE, 6]])
+    found = weigh_optima(shaped("normal", 6, 0.1, 0), optima, draws)
+    assert found["visited"].tolist() == [centre in centres for centre in (1, 6)]
+    assert found["visited"].sum() == visited
+
+
+@pytest.mark.parametrize(
+    ("model", "tails"),
+    [
+        (shaped("well", 0, 1, 40, spare=UNBOUNDED), ["spare falls", "spare rises"]),
+        (shaped("well", 0, 1, 40, spare=(0.3, -9, np.inf)), ["spare rises"]),
+        (shaped("well", 0, 1, 40, spare=(0.3, -9, 9)), []),
+        (shaped("one side", 0, 1, 30, spare=UNBOUNDED), ["spare falls"]),
+        (shaped("student", 0, 1, 0.5, spare=UNBOUNDED), ["spare falls", "spare rises"]),
+        (shaped("student", 0, 1, 1, spare=UNBOUNDED), []),  # Cauchy's density
+        (shaped("wide prior", 0, 1, 5, spare=UNBOUNDED), []),
+    ],
+)
+def test_tails_without_a_total_are_found(model, tails):
+    assert endless_tails(fit_model(model, Runner())) == tails
+
+
+class Slanted(Trend):
+    """The data fix only a sum, and what holds its parts fades with distance."""
+
+    def components(self, values):
+        summed = super().components(values.at[1].add(values[2]).at[2].set(0))
+        return summed | {"extra": -30 * jnp.exp(-0.5 * (values[2] - 0.3 * values[1]) ** 2)}
+
+
+def test_an_endless_tail_is_found_along_a_ridge():
+    assert "spare rises" in endless_tails(fit_model(make(Slanted, spare=UNBOUNDED), Runner()))
+
+
+def test_chains_that_agree_do_not_pass_an_improper_posterior():
+    result = quietly(jaxcrab.sample, shaped("well", 0, 1, 40, spare=UNBOUNDED))
+    assert result.summary["max_rhat"] < 1.01
+    assert not result.converged
+    assert "improper: its density does not die away as spare falls or" in result.warnings[0]
+
+
+@pytest.mark.parametrize("extra_cv", [0, 0.3])
+def test_monte_carlo_errors_are_the_scatter_over_repeats(extra_cv):
+    noise = np.random.default_rng(2).standard_normal((60, 4, 500))
+    for draw in range(1, 500):
+        noise[..., draw] = 0.6 * noise[..., draw - 1] + 0.8 * noise[..., draw]
+    repeats = [advice_precision(600 * np.exp(0.3 * own), 0.3, extra_cv) for own in noise]
+    for name in ("ofl", "abc_pstar"):
+        values, *_, errors = np.array([own[name] for own in repeats]).T
+        assert errors.mean() == pytest.approx(values.std(), rel=0.25)
+    exact = stats.lognorm(np.hypot(0.3, np.log1p(extra_cv**2) ** 0.5), scale=600).ppf(0.3)
+    assert values.mean() == pytest.approx(exact, rel=0.01)
+
+
+@pytest.fixture(scope="module")
+def verdict_on():
+    """The verdict on independent draws, some of whose records are changed."""
+    estimate, generator = fit_model(shaped("well", 1, 1, 40), Runner()), np.random.default_rng(3)
+    noise = generator.standard_normal((4, 1000, 5))
+    sound = {
+        "values": noise[..., :3],
+        "ofl": 600 + 60 * noise[..., 3],
+        "energy": noise[..., 4],
+        "diverging": np.zeros((4, 1000), bool),
+        "n_steps": np.full((4, 1000), 7),
+    }
+
+    def verdict(**changes):
+        record = sound | {name: change(sound[name].copy()) for name, change in changes.items()}
+        return judge(estimate, record, record["ofl"], SampleOptions(seed=1), Circumstances([], []))
+
+    return verdict
+
+
+def lowest_together(values):
+    """Each chain makes all its visits to the lower tail in one go."""
+    for own in values[..., 0]:
+        own[:] = np.roll(own[np.argsort(own > -1.65, kind="stable")], 475)
+    return values
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"values": lowest_together}, "tail ESS is"),
+        ({"ofl": lambda own: own + np.array([[0], [0], [0], [40]])}, "for the OFL, above"),
+        ({"ofl": lambda own: own + np.array([[0], [0], [0], [40]])}, "for the P* ABC, above"),
+        ({"ofl": lambda own: own + 3000 * (own > np.quantile(own, 0.49))}, "Monte Carlo error"),
+        ({"ofl": lambda own: np.where(own > 780, np.nan, own)}, "have no finite OFL"),
+        ({"energy": lambda own: own.cumsum(axis=1)}, "BFMI"),
+    ],
+)
+def test_each_sign_of_poor_mixing_fails(verdict_on, changes, reason):
+    assert reason in "".join(verdict_on(**changes).failures)
+
+
+@pytest.mark.parametrize("closed", [0, 0.3, 0.9, 1])
+def test_draws_that_close_the_fishery_are_no_sign_of_poor_mixing(verdict_on, closed):
+    verdict = verdict_on(ofl=lambda own: own * (own > np.quantile(own, closed)))
+    assert (verdict.failures, verdict.growth) == ((), 0)
+
+
+def test_bfmi_and_full_trees_are_reported(verdict_on):
+    summary = verdict_on(n_steps=lambda own: np.where(np.arange(1000) < 3, 1023, own)).summary
+    assert summary["tree_depth_hits"] == 12
+    assert summary["min_bfmi"] == pytest.approx(2, rel=0.1)  # as for any independent energies
+
+
+def test_discarded_draws_and_their_divergences_are_reported(monkeypatch):
+    advance, made = chains.Chains.advance, []
+
+    def diverging_at_first(self, transitions, runner, *, adapt=False):
+        record = advance(self, transitions, runner, adapt=adapt)
+        if not adapt:
+            made.append(record)
+            record["diverging"][:] = False
+            record["diverging"][0, :26] = len(made) == 1
+        return record
+
+    monkeypatch.setattr(chains.Chains, "advance", diverging_at_first)
+    summary = quietly(jaxcrab.sample, shaped("well", 1, 1, 40), draws=500).summary
+    assert (summary["draws"], summary["divergences"]) == (2000, 0)
+    assert (summary["discarded_draws"], summary["discarded_divergences"]) == (4 * chains.LEG, 26)
+
+
+def test_the_step_size_is_tuned_to_its_target():
+    tuning = Tuning.starting_at(0.05)
+    for _ in range(300):
+        tuning = tuning.after(0.8 - np.exp(-tuning.step_size))
+    assert np.exp(tuning.log_mean) == pytest.approx(-np.log(0.8), rel=0.1)
+
+
+def test_a_run_that_ends_on_a_saddle_or_has_no_finite_objective_has_not_converged():
+    model = shaped("double well", -2, 1, 0, spare=(0.5, -3, 3))
+    estimate = fit_model(model, Runner())
+    top, broken = np.array([*ESTIMATE, 0]), replace(model, observed=model.observed * np.inf)
+    runs = [Run(model, top, True), Run(model, top, True, held=2), Run(broken, top, True)]
+    saddle, held, undefined = (own.optimum for own in refit(estimate, runs, Runner()))
+    assert (saddle.converged, saddle.status) == (False, "saddle in spare")
+    assert held.converged
+    assert (undefined.converged, undefined.status) == (False, "no finite objective")
+    (with_errors,) = refit(estimate, runs[:1], Runner(), scrutiny="errors")
+    assert (with_errors.optimum.converged, with_errors.standard_errors) == (False, {})
+
+
+def test_jitter_lists_no_saddle_among_its_optima(monkeypatch):
+    starts = np.array([[8, 0, 0], [8, 0, -0.5], [7, 0, 0], [8, 0, 2.0]])
+    monkeypatch.setattr("jaxcrab.sweeps.jitter.jittered_starts", lambda *_: starts)
+    model = shaped("double well", -2, 1, 0, spare=(0.5, -np.inf, np.inf))
+    result = quietly(jaxcrab.jitter, model, runs=4)
+    assert result.tables["jitter"]["status"].tolist() == ["saddle in spare", "converged"] * 2
+    assert result.summary["converged"] == 2
+    assert [own["runs"] for own in result.summary["optima"]] == [1, 1]  # alike in their objective
