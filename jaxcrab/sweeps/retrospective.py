@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcrab.advice.point import by_year, tier_level
+from jaxcrab.advice.point import by_year
+from jaxcrab.advice.status import tier_level
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.fitting.estimate import Estimate

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from trend_model import COVARIANCE, ESTIMATE, Trend, make
 
 import jaxcrab
 from jaxcrab import AssessmentWarning
+from jaxcrab.api.stages import review
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
@@ -21,6 +23,7 @@ from jaxcrab.inference.sampling.nuts import Tuning
 from jaxcrab.inference.sampling.propriety import endless_tails
 from jaxcrab.inference.sampling.verdict import Circumstances, judge
 from jaxcrab.options import SampleOptions
+from jaxcrab.results import Stage
 
 UNBOUNDED = (0.3, -np.inf, np.inf)
 
@@ -126,15 +129,43 @@ def test_an_overturned_verdict_shows_wherever_the_draws_do(tmp_path, monkeypatch
     assert "miss a mode" in quietly(jaxcrab.sample, model, par=tmp_path).warnings[0]
 
 
-@pytest.mark.parametrize(("centres", "visited"), [((1, 6), 2), ((1,), 1), ((6,), 1)])
-def test_the_fits_own_mode_must_be_visited_too(centres, visited):
+def test_projections_from_overturned_draws_say_so_now_and_later(
+    assessment, model, tmp_path, monkeypatch
+):
+    """Model 21.0's own draws, with a second mode made up for them."""
+    drawn = Stage(assessment.summary["sample"], {}, posterior=assessment.posterior)
+    missed = {"objective": [1.0], "mass_share": 0.3, "draw_share": 0.0, "visited": False}
+    monkeypatch.setattr("jaxcrab.advice.distributions.sample_stage", lambda *_: drawn)
+    monkeypatch.setattr(review, "other_ends", lambda estimate, _: {1: estimate.values})
+    monkeypatch.setattr(review, "weigh_optima", lambda *_: pd.DataFrame(missed, index=[1]))
+    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
+    now = quietly(jaxcrab.assess, model, runs=1, peels=1, simulations=4, out=tmp_path)
+    later = quietly(jaxcrab.project, model, par=tmp_path, simulations=4)
+    for result in (now, later):
+        assert not result.converged
+        assert not result.tables["projection"]["sampler_converged"].any()
+        assert "The projection is from a sampler that did not converge." in result.warnings
+    assert assessment.posterior["posterior"].attrs["sampler_converged"] == 1
+
+
+@pytest.mark.slow
+def test_model_24s_draws_miss_its_lower_optimum():
+    result = quietly(jaxcrab.assess, "nsrkc-24.0", runs=60, peels=1, simulations=4)
+    fit, lower = result.summary["sample"]["optima"]
+    assert fit["objective"] - lower["objective"] == pytest.approx(1.786, abs=0.002)
+    assert (fit["visited"], lower["visited"]) == (True, False)
+    assert not result.summary["sample"]["converged"]
+    assert not result.tables["projection"]["sampler_converged"].any()
+
+
+@pytest.mark.parametrize("centres", [(1, 6), (1,), (6,)])
+def test_the_fits_own_mode_must_be_visited_too(centres):
     generator = np.random.default_rng(1)
     spare = generator.normal(generator.choice(centres, 2000), 0.1)
     draws = np.column_stack([generator.multivariate_normal(ESTIMATE, COVARIANCE, 2000), spare])
     optima = np.array([[*ESTIMATE, 1], [*ESTIMATE, 6]])
     found = weigh_optima(shaped("normal", 6, 0.1, 0), optima, draws)
     assert found["visited"].tolist() == [centre in centres for centre in (1, 6)]
-    assert found["visited"].sum() == visited
 
 
 @pytest.mark.parametrize(

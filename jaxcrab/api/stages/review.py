@@ -51,8 +51,8 @@ def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage) -> Stage:
 
 
 def _reason(missed: pd.DataFrame, unit: str) -> str:
-    first, *others = missed.itertuples()
-    place = f"jitter run {first.run}" if first.run else "the fit"
+    first, *others = missed.to_dict("records")
+    place = f"jitter run {first['run']}" if first["run"] else "the fit"
     more = (
         f" Other optima that they miss hold {missed['mass_share'].iloc[1:].sum():.1%} more."
         if others
@@ -60,9 +60,9 @@ def _reason(missed: pd.DataFrame, unit: str) -> str:
     )
     return (
         "The sampler did not converge: its draws miss a mode of the posterior. The optimum "
-        f"that {place} reached (objective {first.objective:.3f}, OFL {first.ofl:.4g} in {unit}) "
-        f"holds roughly {first.mass_share:.0%} of the posterior's mass, but only "
-        f"{first.draw_share:.1%} of the draws lie near it.{more} Do not use the P* ABC or the "
+        f"that {place} reached, with an objective of {first['objective']:.3f} and an OFL of "
+        f"{first['ofl']:.4g} ({unit}), holds roughly {first['mass_share']:.0%} of the mass, but "
+        f"{first['draw_share']:.1%} of the draws lie near it.{more} Do not use the P* ABC or the "
         "projections. Compare the optima in the table jitter_parameters, and rule out those that "
         "are implausible with bounds or a prior."
     )

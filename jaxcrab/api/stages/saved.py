@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from jaxcrab.compute.programs import environment, is_our_code
 from jaxcrab.compute.store import cache_folder
@@ -37,19 +36,6 @@ def announce(journal: Journal) -> None:
             "Starting afresh: inputs or versions have changed since the interrupted run.",
             file=sys.stderr,
         )
-
-
-def saved_start(model: Model, given: ParameterFile | None) -> tuple[np.ndarray | None, list[str]]:
-    """A saved fit's estimates. What the model fixes stays as the model has it."""
-    if given is None:
-        return None, []
-    table = model.parameters
-    saved = np.array([given.values.get(*own) for own in zip(table.names, table.start, strict=True)])
-    differ = np.array(table.names)[~table.estimated & ~np.isclose(saved, table.start)]
-    notes = [f"The fit starts from {given.file.path}."]
-    if len(differ):
-        notes.append(f"Fixed as in the model, not as in that file: {', '.join(differ)}.")
-    return np.where(table.estimated, np.clip(saved, table.lower, table.upper), table.start), notes
 
 
 def saved_draws(model: Model, given: ParameterFile | None) -> Any:

@@ -5,14 +5,12 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
-import numpy as np
-
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
-from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.api.stages.gathering import as_gmacs_par, gather
+from jaxcrab.api.stages.given_values import saved_start
 from jaxcrab.api.stages.review import review_posterior, saved_jitter
-from jaxcrab.api.stages.saved import announce, saved_start
+from jaxcrab.api.stages.saved import announce
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
 from jaxcrab.compute.runner import Runner
@@ -57,20 +55,6 @@ _STAGES = {
 }
 
 
-def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
-    """The model at the given values, or at its starting values."""
-    parameters = model.parameters
-    values = dict(zip(parameters.names, parameters.start, strict=True)) | (
-        given.values if given else {}
-    )
-    stage = evaluate_stage(model, np.array(list(values.values())))
-    if given and given.from_failed_fit:
-        warning = "These parameter values come from a fit that did not converge."
-        tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
-        stage = Stage(stage.summary, tables, False, (warning, *stage.warnings))
-    return gather("evaluate", model, {"evaluate": stage}, {}, given)
-
-
 def run_stages(
     command: str,
     model: Model,
@@ -94,7 +78,7 @@ def run_stages(
             chosen.setdefault("sample", SampleOptions.checked(seed=projecting.seed))
     for name, own in chosen.items():
         _STAGES[name].check(model, own)
-    start, notes = saved_start(model, given)
+    start = saved_start(model, given)
     with (
         running_on(find_places(place.device if place.scheduler is None else "cpu")),
         connect(place.scheduler) as client,
@@ -104,7 +88,7 @@ def run_stages(
         if journal and progress:
             announce(journal)
         with runner.showing("Fit", None), meanwhile(compile_reporting, model):
-            fitted = fit_model(model, runner, start)
+            fitted = fit_model(model, runner, start.values)
             stages = {"fit": fit_stage(fitted)}
         with meanwhile(projection.compile, fitted) if projection else nullcontext():
             stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
@@ -114,8 +98,9 @@ def run_stages(
             stages["project"] = projection.run(fitted, stages.get("sample"), runner)
     options = {key: value for own in (*chosen.values(), projecting or ()) for key, value in own}
     result = gather(command, model, stages, options, given)
-    result.summary["notes"] += notes
+    result.summary["notes"] += start.notes
+    result.summary["warnings"] += start.warnings
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
-        table["fit_converged"] = fitted.converged
+        table["fit_converged"] = stages["fit"].converged
     return replace(result, gmacs_par=as_gmacs_par(fitted))

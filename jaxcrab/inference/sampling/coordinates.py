@@ -113,7 +113,7 @@ class Coordinates(NamedTuple):
         moving, shape = np.ix_(~held, ~held), np.zeros_like(self.shape)
         # The last rows of a triangular root are the covariance of some given the others.
         order = np.argsort(~held, kind="stable")
-        root = np.linalg.qr(self.shape[order].T, mode="r").T
+        root = np.transpose(np.linalg.qr(self.shape[order].T, mode="r"))
         shape[moving] = root[held.sum() :, held.sum() :]
         return self._replace(shape=shape, softness=self.softness * np.where(held, 1e-9, 1))
 

@@ -73,7 +73,7 @@ def _widths(
     rise, widths = rises(np.arange(len(free)), np.ones(1))[1], conditional_sd.copy()
     is_normal = ((_NORMAL_RISE[0] < rise) & (rise < _NORMAL_RISE[1])).all(axis=(0, 1))
     for column in np.flatnonzero(~is_normal):
-        distance, rise = rises(column[None], _OFFSETS)
+        distance, rise = rises(np.array([column]), _OFFSETS)
         highest = np.maximum.accumulate(rise, axis=1)
         beyond = np.maximum.accumulate((highest > _RIDGE) & (rise < highest - 0.1), axis=1)
         density = np.exp(-rise.clip(0)) * ~beyond
