@@ -6,6 +6,7 @@ The names in ``__all__`` are the public interface. Everything else may change be
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from jaxcrab import source  # noqa: F401  (first, to note the state of the files as they are read)
 from jaxcrab.api.assessment import assess, evaluate, fit, project, sample
 from jaxcrab.api.models import check, convert, init, load
 from jaxcrab.api.records import cpue, discards, indicators, survey

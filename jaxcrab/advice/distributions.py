@@ -8,7 +8,6 @@ import xarray as xr
 from jaxtyping import Float
 
 from jaxcrab.advice.point import group_fleets
-from jaxcrab.advice.pstar import TrueOfl
 from jaxcrab.advice.status import judge_status
 from jaxcrab.compute.devices import meanwhile
 from jaxcrab.compute.runner import Runner
@@ -16,6 +15,7 @@ from jaxcrab.diagnostics.predictive import check_predictions, compile_checks
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.posterior import sample_posterior
+from jaxcrab.inference.sampling.pstar import TrueOfl
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxcrab
 from jaxcrab.advice.harvest_strategy import StateRule
-from jaxcrab.advice.pstar import TrueOfl
+from jaxcrab.inference.sampling.pstar import TrueOfl
 from jaxcrab.models.interface import Census
 
 MILLION_LB = 453.59237  # tonnes

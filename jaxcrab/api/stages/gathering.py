@@ -62,7 +62,7 @@ def gather(
     )
 
 
-def as_gmacs_par(fitted: Estimate) -> str | None:
+def as_gmacs_par(fitted: Estimate, *, converged: bool) -> str | None:
     """The text of a gmacs.par, for a model from GMACS files."""
     table, layout = fitted.model.parameters, fitted.model.description.par_layout
     if not layout:
@@ -74,4 +74,4 @@ def as_gmacs_par(fitted: Estimate) -> str | None:
         f"Maximum gradient component = {fitted.optimum.max_gradient:.12g}"
     )
     values = dict(zip(table.names, fitted.values, strict=True))
-    return format_par(layout, values, header, converged=fitted.converged)
+    return format_par(layout, values, header, converged=converged)

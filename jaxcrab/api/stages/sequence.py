@@ -103,4 +103,4 @@ def run_stages(
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
         table["fit_converged"] = stages["fit"].converged
-    return replace(result, gmacs_par=as_gmacs_par(fitted))
+    return replace(result, gmacs_par=as_gmacs_par(fitted, converged=stages["fit"].converged))
