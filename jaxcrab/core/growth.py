@@ -68,6 +68,22 @@ def gamma_size_growth(
     return jax.nn.softmax(jnp.full((classes, classes), -jnp.inf).at[start, end].set(log_mass))
 
 
+def with_open_top(edges: Float[Leaf, " edge"]) -> Float[Array, " edge"]:
+    """The same classes, of which the last is a plus group that holds every larger size."""
+    return jnp.append(edges[:-1], _UNREACHABLE_SIZE)
+
+
+def limited_growth(
+    growth: Float[Array, "from_size to_size"], most_classes: int, *, pooled: bool
+) -> Float[Array, "from_size to_size"]:
+    """Longer growth ends at the limit if ``pooled``, or else is dropped and the rest rescaled."""
+    allowed = jnp.tril(growth, most_classes)
+    reached = allowed.sum(axis=1, keepdims=True)
+    if pooled:
+        return allowed + (1 - reached) * np.eye(len(growth), k=most_classes)
+    return allowed / reached
+
+
 def folded_normal_growth(
     edges: Float[Leaf, " edge"],
     mean_size: Float[Array, " from_size"],

@@ -8,6 +8,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
+from jax.scipy.special import expit
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf, take
@@ -20,13 +21,15 @@ class Prior(NamedTuple):
 
     ``first`` and ``second`` are the mean and sd of a ``normal`` or of a ``lognormal``'s logarithm,
     the shapes of a ``beta`` stretched over the bounds, or the shape and rate of a ``gamma``. A
-    ``uniform`` adds only the constant of its bounds.
+    ``uniform`` adds only a constant: the log of its width, which is ``first`` or else that of the
+    bounds. With ``of_logistic`` the density is of 1 / (1 + exp(-parameter)).
     """
 
     form: str
     first: float = 0.0
     second: float = 0.0
     of_exponential: bool = False
+    of_logistic: bool = False
 
 
 class Parameter(NamedTuple):
@@ -63,12 +66,14 @@ class PriorGroup(eqx.Module):
 
     form: str = eqx.field(static=True)
     of_exponential: bool = eqx.field(static=True)
+    of_logistic: bool = eqx.field(static=True)
     positions: Int[Leaf, " prior"]
     first: Float[Leaf, " prior"]
     second: Float[Leaf, " prior"]
 
     def log_density(self, *value_lower_upper: Float[Leaf, " parameter"]) -> Float[Array, " prior"]:
         chosen = jnp.stack([take(vector, self.positions) for vector in value_lower_upper])
+        chosen = expit(chosen) if self.of_logistic else chosen
         value, lower, upper = jnp.exp(chosen) if self.of_exponential else chosen
         if self.form == "normal":
             return stats.norm.logpdf(value, self.first, self.second)
@@ -78,7 +83,7 @@ class PriorGroup(eqx.Module):
             return stats.beta.logpdf((value - lower) / (upper - lower), self.first, self.second)
         if self.form == "gamma":
             return stats.gamma.logpdf(value, self.first, scale=1 / self.second)
-        return -jnp.log(upper - lower)
+        return -jnp.log(jnp.where(self.first > 0, self.first, upper - lower))
 
 
 class Parameters(eqx.Module):
@@ -93,11 +98,12 @@ class Parameters(eqx.Module):
 
     @classmethod
     def from_rows(cls, rows: Sequence[Parameter]) -> Self:
-        groups: dict[tuple[str, bool], list[tuple[int, float, float]]] = {}
+        groups: dict[tuple[str, bool, bool], list[tuple[int, float, float]]] = {}
         for position, row in enumerate(rows):
             if row.prior and row.estimated:
-                form, first, second, of_exponential = Prior(*row.prior)
-                groups.setdefault((form, of_exponential), []).append((position, first, second))
+                prior = Prior(*row.prior)
+                kind = prior.form, prior.of_exponential, prior.of_logistic
+                groups.setdefault(kind, []).append((position, prior.first, prior.second))
         return cls(
             names=tuple(row.name for row in rows),
             start=np.array([row.start for row in rows], dtype=float),

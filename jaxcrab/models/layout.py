@@ -48,8 +48,8 @@ class Layout:
         lower, upper = setting.extremes() if setting.estimate else (-inf, inf)
         prior = None
         if stated := self.priors.get(name, setting.prior):
-            first, second = stated.numbers or (0.0, 0.0)
-            prior = Prior(stated.form, first, second, stated.of_exponential)
+            first, second = stated.numbers or (stated.width or 0.0, 0.0)
+            prior = Prior(stated.form, first, second, stated.of_exponential, stated.of_logistic)
         self.rows.append(Parameter(name, start, lower, upper, setting.estimate, prior))
         self.informed_from.append(informed)
         if setting.par_position is not None:

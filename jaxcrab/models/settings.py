@@ -60,6 +60,7 @@ class TableFile(Settings):
     sheet: str | None = None
     columns: dict[str, str] = {}  # the heading of each column that has another name
     fill: dict[str, str | float] = {}  # one value for every row, in place of a column
+    codes: dict[str, dict[str, str | float]] = {}  # by column, what each of its codes stands for
 
     @model_validator(mode="before")
     @classmethod
@@ -97,11 +98,16 @@ class Prior(Settings):
     beta: Positive | None = None
     shape: Positive | None = None
     rate: Positive | None = None
+    width: Positive | None = None  # of a uniform, if not that of the bounds: only a constant
     of_exponential: bool = False
+    of_logistic: bool = False
 
     @model_validator(mode="after")
     def _keys_suit_form(self) -> Self:
-        given = self.model_fields_set - {"form", "of_exponential"}
+        given = self.model_fields_set - {"form", "of_exponential", "of_logistic"}
+        given -= {"width"} if self.form == "uniform" else set()
+        if self.of_exponential and self.of_logistic:
+            raise SettingError("expected either `of_exponential` or this", "of_logistic")
         require_keys(given, _PRIOR_KEYS[self.form], self.form)
         return self
 
@@ -110,7 +116,8 @@ class Prior(Settings):
         return [getattr(self, key) for key in _PRIOR_KEYS[self.form]]
 
     def allows(self, value: float) -> bool:
-        return value > 0 or self.of_exponential or self.form not in ("lognormal", "gamma")
+        is_transformed = self.of_exponential or self.of_logistic
+        return value > 0 or is_transformed or self.form not in ("lognormal", "gamma")
 
 
 class ParameterSetting(Settings):

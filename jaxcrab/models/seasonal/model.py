@@ -17,6 +17,7 @@ from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
 from jaxcrab.models.seasonal import tables
 from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
+from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
 from jaxcrab.models.seasonal.equations.observations import CatchFit
 from jaxcrab.models.seasonal.equations.population import Population
 from jaxcrab.models.seasonal.parts import SeasonalParts
@@ -30,6 +31,7 @@ class Predictions(NamedTuple):
     compositions: list[Float[Array, "row size"]]
     tags: list[Float[Array, "row size"]]
     increments: list[IncrementFit]
+    maturity: list[Float[Array, " row"]]
 
 
 class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
@@ -53,12 +55,14 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
                 data.predict(values, cast(EstimatedGrowth, self.stock.growth[data.sex]))
                 for data in self.increments
             ],
+            [ogives.predict(population, catchability) for ogives in self.maturity],
         )
 
     def components(self, values: Values) -> dict[str, Float[Array, ""]]:
         predicted, stock, zero = self.predict(values), self.stock, jnp.zeros(())
         compositions = zip(self.compositions, predicted.compositions, strict=True)
         increments = list(map(Increments.score, self.increments, predicted.increments))
+        maturity = list(map(MaturityOgives.score, self.maturity, predicted.maturity))
         return {
             "catch_data": self.catches.score(predicted.catches).sum(),
             "index_data": self.indices.score(predicted.indices).sum(),
@@ -68,6 +72,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
             ),
             "tagging_data": sum(map(jnp.sum, map(Tags.score, self.tags, predicted.tags)), zero),
             "growth_data": sum((likelihood.sum() for likelihood, _ in increments), zero),
+            **({"maturity_data": sum(map(jnp.sum, maturity), zero)} if maturity else {}),
             "positive_growth_penalty": sum((penalty for _, penalty in increments), zero),
             "penalties": self.penalties(values, stock, predicted.population, self.is_fitted),
             "priors": self.parameters.negative_log_prior(values),
@@ -130,6 +135,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
                 ),
                 *map(partial(Tags.pointwise, size=size), self.tags, fit.tags),
                 *map(Increments.pointwise, self.increments, fit.increments),
+                *map(MaturityOgives.pointwise, self.maturity, fit.maturity),
             ]
         )
 
@@ -174,13 +180,16 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
         ]
 
     def fitted(self, values: Values) -> dict[str, Array]:
-        population, catches, indices, compositions, tags, increments = self.predict(values)
+        population, catches, indices, compositions, tags, increments, maturity = self.predict(
+            values
+        )
         selectivity, retention = population.curves.by_year()
         groups = {
             "compositions": compositions,
             "sample_size": [group.multinomial_size(values) for group in self.compositions],
             "tags": tags,
             "increments": [fit.mean for fit in increments],
+            "maturity": maturity,
             "growth": population.growth,
         }
         return {
@@ -189,6 +198,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
             "capture_rate": self.stock.fishing.by_season_and_fleet(population.capture_rate),
             "natural_mortality": population.natural_mortality,
             "molt_probability": population.molt_probability,
+            "maturation": jnp.asarray(population.maturation),
             **{
                 f"{name}_{n}": array
                 for name, group in groups.items()
@@ -212,7 +222,8 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
 
     def simulate(self, values: Values, key: PRNGKeyArray) -> Self:
         predicted = self.predict(values)
-        keys = iter(jax.random.split(key, 2 + len(self.compositions + self.tags + self.increments)))
+        groups = self.compositions + self.tags + self.increments + self.maturity
+        keys = iter(jax.random.split(key, 2 + len(groups)))
         return replace(
             self,
             catches=self.catches.simulate(predicted.catches, next(keys)),
@@ -223,6 +234,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
             ),
             tags=tuple(map(Tags.simulate, self.tags, predicted.tags, keys)),
             increments=tuple(map(Increments.simulate, self.increments, predicted.increments, keys)),
+            maturity=tuple(map(MaturityOgives.simulate, self.maturity, predicted.maturity, keys)),
         )
 
     def peel(self, years: int) -> Self:

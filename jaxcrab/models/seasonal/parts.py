@@ -14,6 +14,7 @@ from jaxcrab.models.interface import (
 )
 from jaxcrab.models.seasonal.equations.compositions import Compositions
 from jaxcrab.models.seasonal.equations.growth_data import Increments, Tags
+from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
 from jaxcrab.models.seasonal.equations.observations import Catchability, Catches, Indices
 from jaxcrab.models.seasonal.equations.penalties import Penalties
 from jaxcrab.models.seasonal.equations.population import Stock
@@ -49,6 +50,7 @@ class SeasonalParts(Model):
     compositions: tuple[Compositions, ...]
     tags: tuple[Tags, ...]
     increments: tuple[Increments, ...]
+    maturity: tuple[MaturityOgives, ...]  # one, if there are such data
     penalties: Penalties
     advice: ReferencePoints
     future: Future

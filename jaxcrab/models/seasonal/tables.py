@@ -23,6 +23,7 @@ from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     index_rows,
     last_year_needed,
+    maturity_rows,
     samples_by_likelihood,
 )
 
@@ -55,6 +56,7 @@ def tabulate(model: SeasonalParts, fitted: Fitted) -> dict[str, pd.DataFrame]:
             )
             for n, data in enumerate(model.increments)
         ),
+        "maturity": _stack(_maturity(model, fitted)),
         "curves": _stack(_curves(model, fitted)),
         "growth": _stack(
             long_table(
@@ -146,6 +148,16 @@ def pointwise_rows(model: SeasonalParts) -> pd.DataFrame:
                 weight=np.full(len(own.size), own.weight),
             )
             for own in model.increments
+        ),
+        *(
+            long_table(
+                kind="maturity",
+                data_set="male_maturity",
+                year=[row.year for row in maturity_rows(specification)],
+                form="binomial",
+                weight=ogives.weight * ogives.sample_size,
+            )
+            for ogives in model.maturity
         ),
     ]
     return _stack(frames)[POINTWISE_COLUMNS]
@@ -250,6 +262,19 @@ def _tags(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
         )
 
 
+def _maturity(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
+    rows = maturity_rows(model.origin.specification)
+    for ogives in model.maturity:
+        fields = "year", "fleet", "lower", "upper"
+        table = long_table(
+            **{field: [getattr(row, field) for row in rows] for field in fields},
+            sample_size=ogives.sample_size,
+            observed=ogives.observed,
+            predicted=fitted["maturity_0"],
+        )
+        yield table[[last_year_needed(row) <= model.last_year for row in rows]]
+
+
 def _curves(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
     """Each curve once for every run of years in which it is the same."""
     settings = model.origin.specification.settings
@@ -263,7 +288,7 @@ def _curves(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
                 by_year["retention", _label(name, named)] = fitted["retention"][:, f, s]
         by_year["molt_probability", sex] = fitted["molt_probability"][:, s]
         if len(settings.states) > 1:
-            by_year["maturation", sex] = model.stock.maturation[:, s]
+            by_year["maturation", sex] = fitted["maturation"][:, s]
         for m, state in enumerate(settings.states):
             label = _label(sex, state * (len(settings.states) > 1))
             by_year["natural_mortality", label] = fitted["natural_mortality"][:, s, m]

@@ -11,6 +11,7 @@ from jaxcrab.models.layout import Layout
 from jaxcrab.models.seasonal.equations.schedules import Effect, Schedule
 from jaxcrab.models.seasonal.settings.schedules import (
     Covariate,
+    Single,
     Varying,
     in_force,
     periods_of,
@@ -34,6 +35,13 @@ class Context:
         self.last_year = self.settings.last_year - peeled
         self.layout = Layout(self.settings.priors)
         self.deviations: list[tuple[int, float, int]] = []  # position, sd, year
+        self.penalised: list[tuple[int, float, float]] = []  # position, sd, weight
+
+    def single(self, name: str, setting: Single, informed_from: float = -inf) -> None:
+        """Lay out one parameter, and keep its penalty."""
+        position = self.layout.scalar(name, setting, informed_from).first
+        if setting.penalty:
+            self.penalised.append((position, setting.penalty.sd, setting.penalty.weight))
 
     def during(self, years: Iterable[int]) -> Float[np.ndarray, " year"]:
         """1 in these years and 0 in the others."""
@@ -62,7 +70,7 @@ class Context:
         layout, first = self.layout, len(self.layout.rows)
         named = {f"{prefix}.{key}": parameter for key, parameter in parameters.items()}
         for name, parameter in named.items():
-            layout.scalar(name, parameter, informed_from)
+            self.single(name, parameter, informed_from)
         base = layout.since(first)
         period = np.array(periods_of(list(named.values()), self.years))
         _, first_years = np.unique(period, return_index=True)
@@ -92,7 +100,7 @@ class Context:
     ) -> Iterable[_Column]:
         for number, block in enumerate(parameter.blocks, start=1):
             if block.operation == operation:
-                self.layout.scalar(f"{name}.blocks[{number}]", block, block.years[0] - lead)
+                self.single(f"{name}.blocks[{number}]", block, block.years[0] - lead)
                 yield np.ones(len(self.years)), years_of([block.years])
 
     def _covariates(

@@ -1,6 +1,7 @@
 """Building the arrays of a seasonal model's data."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -19,6 +20,7 @@ from jaxcrab.models.seasonal.settings.specification import (
     index_rows,
     last_year_needed,
     samples_by_likelihood,
+    unfished_samples,
 )
 
 
@@ -30,7 +32,7 @@ def _places(chosen: Sequence[Any], choices: Sequence[Any]) -> Int[np.ndarray, " 
     return np.array([choices.index(own) for own in chosen], dtype=int)
 
 
-def _sampling(
+def build_sampling(
     context: Context,
     stock: Stock,
     rows: Sequence[Any],
@@ -39,8 +41,9 @@ def _sampling(
     *,
     is_catch: bool = False,
     tiny: float = 0,
+    has_one_curve: bool = False,
 ) -> tuple[Sampling, Int[np.ndarray, " term"]]:
-    """Also each term's sex."""
+    """Also each term's sex. With ``has_one_curve``, a row of both sexes has the females' curve."""
     settings = context.settings
     shells, fleets = SHELLS[: settings.structure.shells], list(settings.fleets)
     year = context.year_index(row.year for row in rows)
@@ -67,6 +70,8 @@ def _sampling(
     fleet = _places([row.fleet for row in rows], fleets)[of_row]
     catch_type = _places(types, list(catch_types))[of_row]
     cells, curves = (len(context.years), len(views), *has_term.shape[1:]), stock.curves
+    is_pooled = np.array([has_one_curve and row.sex == ALL for row in rows], dtype=bool)
+    pattern = curves.pattern[year[of_row], fleet, np.where(is_pooled[of_row], -1, sex)]
     return Sampling(
         views=tuple(views),
         mature_mortality=bool(
@@ -75,13 +80,13 @@ def _sampling(
         rows=len(rows),
         row=of_row,
         cell=np.ravel_multi_index((year[of_row], view, sex, state), cells),
-        curve=catch_type * len(curves.retention_row) + curves.pattern[year[of_row], fleet, sex],
+        curve=catch_type * len(curves.retention_row) + pattern,
         counted=counted[has_term],
         catch_types=np.array(list(catch_types.values()), dtype=float),
     ), sex
 
 
-def _by_series_and_year(
+def by_series_and_year(
     context: Context, series: Sequence[str | None], rows: Sequence[Any]
 ) -> Int[np.ndarray, " row"]:
     """Each row's place among the catchabilities."""
@@ -89,25 +94,41 @@ def _by_series_and_year(
     return first + context.year_index(row.year for row in rows)
 
 
-def build_catches(context: Context, stock: Stock) -> Catches:
-    rows, series = context.data.catch, context.settings.catch
-    types, fleets = [row.type for row in rows], list(context.settings.fleets)
-    sampling, sex = _sampling(context, stock, rows, types, [True] * len(rows), is_catch=True)
+def _capture_rates(
+    context: Context,
+    stock: Stock,
+    rows: Sequence[Any],
+    sampling: Sampling,
+    sex: Int[np.ndarray, " term"],
+) -> Int[np.ndarray, " term"]:
+    """Each term's place among the capture rates. A fleet that never fishes then takes the first."""
+    fleets = list(context.settings.fleets)
     place = {fishery: number for number, fishery in enumerate(stock.fishing.fisheries)}
     fishery = np.array([place.get((row.season - 1, fleets.index(row.fleet)), 0) for row in rows])
     year = context.year_index(row.year for row in rows)
     cell = year[sampling.row], fishery[sampling.row], sex
-    return Catches(
-        any(row.effort > 0 and not row.observed > 0 for row in rows),
+    return np.asarray(np.ravel_multi_index(cell, stock.fishing.has_deviation.shape))
+
+
+def build_catches(context: Context, stock: Stock) -> Catches:
+    rows, series = context.data.catch, context.settings.catch
+    types, gmacs = [row.type for row in rows], context.settings.gmacs
+    sampling, sex = build_sampling(context, stock, rows, types, [True] * len(rows), is_catch=True)
+    effort = _column(rows, "effort") * (context.settings.effort_gives == "catch")
+    catches = Catches(
+        bool(np.any((effort > 0) & ~(_column(rows, "observed") > 0))),
         sampling,
-        rate=np.ravel_multi_index(cell, stock.fishing.has_deviation.shape),
+        rate=_capture_rates(context, stock, rows, sampling, sex),
         series=np.array([[row.series == name for row in rows] for name in series], dtype=float),
         observed=_column(rows, "observed"),
-        effort=_column(rows, "effort"),
+        effort=effort,
         cv=_column(rows, "cv"),
         weight=np.array([series[row.series].weight for row in rows], dtype=float),
         in_years=np.array([context.years[0] <= row.year <= context.last_year for row in rows]),
     )
+    if gmacs and not gmacs.unfitted_catch_constants:
+        return replace(catches, weight=catches.weight * catches.is_fitted)
+    return catches
 
 
 def build_indices(context: Context, stock: Stock) -> tuple[Catchability, Indices]:
@@ -137,17 +158,23 @@ def build_indices(context: Context, stock: Stock) -> tuple[Catchability, Indices
     owners = tuple(list(schedules).index(owner(name, "catchability_as")) for name in series)
     own = [series[row.series] for row in rows]
     types = ["retained" if index.retained else "total" for index in own]
-    sampling, _ = _sampling(context, stock, rows, types, [False] * len(rows))
+    gmacs = context.settings.gmacs
+    pooling = bool(gmacs and gmacs.female_curve_for_pooled_indices)
+    sampling, _ = build_sampling(
+        context, stock, rows, types, [False] * len(rows), has_one_curve=pooling
+    )
     timing = _column(rows, "timing")[sampling.row]
+    adds_squared_cvs = _column(own, "adds_squared_cvs") > 0
     return Catchability(tuple(schedules.values()), owners), Indices(
         sampling,
-        catchability=_by_series_and_year(context, [row.series for row in rows], rows),
+        catchability=by_series_and_year(context, [row.series for row in rows], rows),
         log_extra_cv_position=np.array(
             [extra_cv[owner(row.extra_cv_of, "extra_cv_as")] for row in rows], dtype=int
         ),
         observed=_column(rows, "observed"),
         cv=_column(rows, "cv"),
         precision=_column(own, "precision"),
+        adds_squared_cvs=adds_squared_cvs if adds_squared_cvs.any() else None,
         timing=timing if timing.any() else None,
         weight=_column(own, "weight")
         * [last_year_needed(row) <= context.last_year for row in rows],
@@ -175,11 +202,29 @@ def _joined(
         np.add.at(amount, np.clip(np.arange(len(observed)), first, last), observed)
         amount *= {
             "as_given": 1,
-            "by_sample_size": row.sample_size / observed.sum(),
+            "by_sample_size": row.sample_size / (observed.sum() or 1),
             "times_sample_size": row.sample_size,
         }[series.join]
         open_bins.append((first, last))
     return amounts / amounts.sum(), open_bins
+
+
+def _weighting_rates(
+    context: Context,
+    stock: Stock,
+    samples: list[list[CompositionRow]],
+    sampling: Sampling,
+    sex: Int[np.ndarray, " term"],
+) -> Int[np.ndarray, " term"] | None:
+    """The capture rate that weights each term, unless every sample has one, which then cancels."""
+    rows, series = [row for sample in samples for row in sample], context.settings.compositions
+    is_weighted = np.array([series[row.series].by_capture_rate for row in rows]) & [
+        series[row.series].parts[row.part - 1].from_catch for row in rows
+    ]
+    rates = _capture_rates(context, stock, rows, sampling, sex)
+    rates = np.where(is_weighted[sampling.row], rates, stock.fishing.has_deviation.size)
+    sample = np.repeat(np.arange(len(samples)), [len(own) for own in samples])[sampling.row]
+    return rates if len(set(zip(sample, rates, strict=True))) > len(samples) else None
 
 
 def build_compositions(context: Context, stock: Stock) -> tuple[Compositions, ...]:
@@ -191,7 +236,8 @@ def build_compositions(context: Context, stock: Stock) -> tuple[Compositions, ..
         dispersion[name] = context.layout.scalar(
             label, series.log_dispersion, min(seen, default=inf)
         ).first
-    built = []
+    built, unfished = [], unfished_samples(settings, context.data.catch, context.data.compositions)
+    left_out = {id(sample[0]) for sample in unfished.values()}
     for likelihood, samples in groups.items():
         rows = [row for sample in samples for row in sample]
         own = [settings.compositions[sample[0].series] for sample in samples]
@@ -203,14 +249,16 @@ def build_compositions(context: Context, stock: Stock) -> tuple[Compositions, ..
         first_bin, last_bin = np.concatenate([bins for _, bins in joined]).T
         types, from_catch = [row.type for row in rows], [part.from_catch for part in parts]
         scaled_by = [part.catchability_of for part in parts]
+        sampling, sex = build_sampling(context, stock, rows, types, from_catch, tiny=TINY)
+        floor = _column(own, "floor")
         built.append(
             Compositions(
                 likelihood,
                 not any(series.log_dispersion.estimate for series in own),
                 (bool(first_bin.any()), bool((last_bin < settings.classes - 1).any())),
-                _sampling(context, stock, rows, types, from_catch, tiny=TINY)[0],
+                sampling,
                 sample=np.repeat(np.arange(len(samples)), [len(sample) for sample in samples]),
-                catchability=_by_series_and_year(context, scaled_by, rows)
+                catchability=by_series_and_year(context, scaled_by, rows)
                 if any(scaled_by)
                 else None,
                 first_bin=first_bin,
@@ -224,7 +272,10 @@ def build_compositions(context: Context, stock: Stock) -> tuple[Compositions, ..
                 sample_size=_column(own, "sample_size_multiplier")
                 * [_column(sample, "sample_size").sum() for sample in samples],
                 weight=_column(own, "weight")
-                * [last_year_needed(sample[0]) <= context.last_year for sample in samples],
+                * [last_year_needed(sample[0]) <= context.last_year for sample in samples]
+                * [id(sample[0]) not in left_out for sample in samples],
+                floor=floor if floor.any() else None,
+                rate=_weighting_rates(context, stock, samples, sampling, sex),
             )
         )
     return tuple(built)

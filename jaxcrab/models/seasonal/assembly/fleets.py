@@ -1,6 +1,8 @@
 """Building a seasonal model's selectivity, retention and capture rates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,14 +11,16 @@ from jaxtyping import Float
 
 from jaxcrab.models.seasonal.assembly.context import Context
 from jaxcrab.models.seasonal.equations.compositions import TINY
-from jaxcrab.models.seasonal.equations.fishing import TRACE, Fishing
+from jaxcrab.models.seasonal.equations.fishing import TRACE, EffortRates, Fishing
 from jaxcrab.models.seasonal.equations.selectivity import CurveSet, EstimatedCurves
 from jaxcrab.models.seasonal.settings.processes import Curve
-from jaxcrab.models.seasonal.settings.specification import fished_seasons
+from jaxcrab.models.seasonal.settings.schedules import years_of
+from jaxcrab.models.seasonal.settings.specification import ALL, fished_seasons
 
 _FLAT = {"one": 1 - TINY, "zero": 1e-26}  # as in GMACS, never exactly 1 or 0
 
 _Owner = tuple[str, str, str]  # selectivity or retention, a fleet and a sex
+_Factor = tuple[_Owner, Sequence[int]]  # a curve, and the years in which 1 takes its place
 
 
 def build_curves(context: Context) -> CurveSet:
@@ -24,19 +28,20 @@ def build_curves(context: Context) -> CurveSet:
     fleets, sexes = context.settings.fleets, context.settings.sexes
     curves: dict[_Owner, EstimatedCurves | Float[np.ndarray, "year size"]] = {}
 
-    def own(kind: str, name: str, sex: str) -> _Owner:
+    def own(kind: str, name: str, sex: str, flat: Sequence[int] = ()) -> _Factor:
         curve: Curve = getattr(fleets[name].gears[sex], kind)
+        flat = [*flat, *years_of(curve.flat_years)]
         if curve.form in ("mirror", "as_male"):
-            return own(kind, curve.fleet, sex) if curve.fleet else own(kind, name, "male")
+            return own(kind, curve.fleet or name, sex if curve.fleet else "male", flat)
         if (kind, name, sex) not in curves:
             is_survey = all(row.fleet != name for row in context.data.catch)
             label = f"fleets.{name}.{sex}.{kind}"
             curves[kind, name, sex] = _curve(context, label, curve, is_survey)
-        return kind, name, sex
+        return (kind, name, sex), flat
 
-    def factors(name: str, sex: str) -> list[_Owner]:
-        within = fleets[name].within
-        return [own("selectivity", name, sex), *(factors(within, sex) if within else [])]
+    def factors(name: str, sex: str, flat: Sequence[int] = ()) -> list[_Factor]:
+        first, within = own("selectivity", name, sex, flat), fleets[name].within
+        return [first, *(factors(within, sex, first[1]) if within else [])]
 
     gears = list(product(fleets, sexes))
     selectivities = [factors(*gear) for gear in gears]
@@ -44,8 +49,8 @@ def build_curves(context: Context) -> CurveSet:
     fixed, estimated, row_of_year = _rows(curves, context.settings.classes)
     rows = np.zeros((len(context.years), len(gears), 1 + max(map(len, selectivities))), dtype=int)
     for gear, (retention, selectivity) in enumerate(zip(retentions, selectivities, strict=True)):
-        for place, owner in enumerate([retention, *selectivity]):
-            rows[:, gear, place] = row_of_year[owner]
+        for place, (owner, flat) in enumerate([retention, *selectivity]):
+            rows[:, gear, place] = np.where(context.during(flat), 0, row_of_year[owner])
     patterns, pattern = np.unique(np.concatenate(rows), axis=0, return_inverse=True)
     pattern = pattern.reshape(-1, len(fleets), len(sexes))
     return CurveSet(fixed, estimated, patterns[:, 1:], patterns[:, 0], pattern)
@@ -65,7 +70,7 @@ def _rows(
         else:
             basis = None if curve.basis is None else curve.basis.tobytes()
             form = curve.form, curve.has_maximum, curve.one_at, curve.schedules[0].base.length
-            by_form.setdefault((*form, basis), []).append(owner)
+            by_form.setdefault((*form, curve.is_high_graded, basis), []).append(owner)
     first, estimated = len(fixed), []
     for owners in by_form.values():
         alike = [curves[owner] for owner in owners]
@@ -96,6 +101,7 @@ def _curve(
     return EstimatedCurves(
         curve.form,
         curve.log_maximum is not None,
+        curve.high_grading is not None,
         curve.one_at_class and curve.one_at_class - 1,
         (schedule,),
         basis,
@@ -136,6 +142,7 @@ def build_fishing(context: Context) -> Fishing:
     }
     level_position, mean_f_sd = np.zeros(shape, dtype=int), np.ones(shape)
     deviation_position, has_deviation = np.zeros(cells, dtype=int), np.zeros(cells)
+    by_effort, has_catch = settings.effort_gives == "capture_rate", np.zeros(cells)
     penalised: dict[tuple[int, int], list[tuple[int, bool]]] = {}
     for fleet_index, (name, fleet) in enumerate(settings.fleets.items()):
         for sex_index, (sex, gear) in enumerate(fleet.gears.items()):
@@ -147,7 +154,18 @@ def build_fishing(context: Context) -> Fishing:
                 mean_f_sd[at] = penalty.sd
             if gear.fishing is None:
                 continue
-            fished = fished_seasons(catch, context.years[:-1], name, sex)
+            seasons = partial(fished_seasons, catch, context.years[:-1], name, sex)
+            cell_of = {
+                (year, season): (
+                    year - context.years[0],
+                    fisheries.index((season - 1, fleet_index)),
+                    sex_index,
+                )
+                for year, season in seasons()
+            }
+            for (year, _), cell in cell_of.items():
+                has_deviation[cell] = year <= context.last_year
+            fished = seasons(observed_only=by_effort)
             years = [year for year, _ in fished] or [context.years[0]]
             labels = [
                 str(year) if years.count(year) == 1 else f"{year}.{season}"
@@ -167,12 +185,8 @@ def build_fishing(context: Context) -> Fishing:
                 for p, year in zip(block.positions, years, strict=True)
             ]
             for position, (year, season) in zip(block.positions, fished, strict=False):
-                cell = (
-                    year - context.years[0],
-                    fisheries.index((season - 1, fleet_index)),
-                    sex_index,
-                )
-                deviation_position[cell], has_deviation[cell] = position, year <= context.last_year
+                cell = cell_of[year, season]
+                deviation_position[cell], has_catch[cell] = position, has_deviation[cell]
     padded = np.zeros((*shape, max(map(len, penalised.values())), 2), dtype=int)
     for at, listed in penalised.items():
         padded[at][: len(listed)] = listed
@@ -186,8 +200,40 @@ def build_fishing(context: Context) -> Fishing:
         penalised_position=padded[..., 0],
         is_penalised=padded[..., 1].astype(float),
         mean_f_sd=mean_f_sd,
+        in_mean_f_season=np.array([[_in_mean_f_season(context, *own)] for own in fisheries]),
+        from_effort=_effort_rates(context, fisheries, has_catch) if by_effort else None,
         **by_gear,
     )
+
+
+def _in_mean_f_season(context: Context, season: int, fleet: int) -> bool:
+    penalty = list(context.settings.fleets.values())[fleet].mean_f_penalty
+    return penalty is None or penalty.season in (None, season + 1)
+
+
+def _effort_rates(
+    context: Context,
+    fisheries: list[tuple[int, int]],
+    has_catch: Float[np.ndarray, "year fishery sex"],
+) -> EffortRates:
+    settings, fleets = context.settings, list(context.settings.fleets)
+    series = {name: number for number, name in enumerate(settings.catch)}
+    weights = np.zeros((len(series), *has_catch.shape))
+    effort, total = np.zeros(weights.shape[:-1]), np.zeros((len(series), len(settings.sexes)))
+    for row in context.data.catch:
+        if not context.years[0] <= row.year <= context.last_year:
+            continue
+        own, year = series[row.series], row.year - context.years[0]
+        fishery = fisheries.index((row.season - 1, fleets.index(row.fleet)))
+        if row.year in years_of(settings.catch[row.series].effort_years):
+            of_sex = np.array([row.sex in (sex, ALL) for sex in settings.sexes])
+            weights[own, year, fishery] += of_sex
+            total[own] += row.effort * of_sex
+        if row.effort > 0 and not row.observed > 0:
+            effort[:, year, fishery] = 0  # of several such rows, the last holds
+            effort[own, year, fishery] = row.effort
+    per_effort = np.divide(1, total, out=np.zeros_like(total), where=total > 0)
+    return EffortRates(has_catch, weights * per_effort[:, None, None], effort)
 
 
 def discard_mortality(context: Context) -> Float[np.ndarray, "year fleet"]:

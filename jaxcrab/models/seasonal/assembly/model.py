@@ -11,6 +11,7 @@ from jaxcrab.models.description import Description, ParLayout
 from jaxcrab.models.seasonal.assembly import data as build_data
 from jaxcrab.models.seasonal.assembly.advice import build_advice, build_future
 from jaxcrab.models.seasonal.assembly.context import Context
+from jaxcrab.models.seasonal.assembly.maturity import build_maturity
 from jaxcrab.models.seasonal.assembly.stock import build_stock
 from jaxcrab.models.seasonal.equations.penalties import Penalties
 from jaxcrab.models.seasonal.model import SeasonalModel
@@ -34,7 +35,7 @@ def build_model(
     catchability, indices = build_data.build_indices(context, stock)
     compositions = build_data.build_compositions(context, stock)
     for name, setting in settings.unused.items():
-        layout.scalar(f"unused.{name}", setting)
+        context.single(f"unused.{name}", setting)
     parameters = Parameters.from_rows(layout.rows)
     if peeled:
         parameters = parameters.holding(np.array(layout.informed_from) > context.last_year)
@@ -70,6 +71,7 @@ def build_model(
         compositions=compositions,
         tags=build_data.build_tags(context, stock),
         increments=build_data.build_increments(context),
+        maturity=build_maturity(context, stock),
         penalties=_penalties(context),
         advice=advice,
         future=build_future(context, stock.fishing),
@@ -92,14 +94,21 @@ def _par_layout(context: Context) -> ParLayout | None:
 def _penalties(context: Context) -> Penalties:
     weights = context.settings.penalties
     position, sd, informed = np.array(context.deviations, dtype=float).reshape(-1, 3).T
+    counts = (informed <= context.last_year) | (not context.peeled)
+    deviations = np.stack([position, sd, float(weights.deviations) * counts], axis=1)
+    position, sd, weight = np.vstack([deviations, *context.penalised]).T
+    fleets = context.settings.fleets.values()
+    roughness = np.array(
+        [[gear.first_year_roughness for gear in own.gears.values()] for own in fleets], float
+    )
     recruitment = weights.recruitment_differences * context.settings.recruitment.deviations.estimate
     return Penalties(
         recruitment_differences=np.array(float(recruitment)),
         sex_ratio=np.array(float(weights.sex_ratio)),
         selectivity_differences=np.array(float(weights.selectivity_differences)),
         initial_differences=np.array(float(weights.initial_differences)),
+        first_year_roughness=roughness if roughness.any() else None,
         deviation_position=position.astype(int),
         deviation_sd=sd,
-        deviation_weight=float(weights.deviations)
-        * ((informed <= context.last_year) | (not context.peeled)),
+        deviation_weight=weight,
     )

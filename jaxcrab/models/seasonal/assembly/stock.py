@@ -1,5 +1,9 @@
 """Building a seasonal model's biology."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 
 from jaxcrab.core.parameters import Block
@@ -18,15 +22,18 @@ from jaxcrab.models.seasonal.equations.recruitment import Recruitment
 from jaxcrab.models.seasonal.settings import processes as stated
 from jaxcrab.models.seasonal.settings.schedules import years_of
 
+PartT = TypeVar("PartT")
+
 
 def build_stock(context: Context) -> Stock:
     settings = context.settings
     structure, seasons, sexes = settings.structure, settings.seasons, settings.sexes
     by_ogive = structure.maturity_states == 1 or structure.mmb_by_ogive
     mature = np.zeros((len(sexes), structure.maturity_states, settings.classes))
-    shares = structure.male_share_of_mmb, 1 - structure.male_share_of_mmb
     for index, sex in enumerate(sexes.values()):
-        mature[index, 0] = shares[index] * np.array(sex.mature if by_ogive else 1.0)
+        mature[index, 0] = structure.shares_of_mmb[index] * np.array(
+            sex.mature if by_ogive else 1.0
+        )
     never = {0: [0.0] * settings.classes}
     return Stock(
         calendar=Calendar(
@@ -35,6 +42,7 @@ def build_stock(context: Context) -> Stock:
             seasons.mmb - 1,
             structure.terminal_molt,
             (len(sexes), structure.maturity_states, structure.shells, settings.classes),
+            structure.matures_by_size_before_molt,
         ),
         continuous=tuple(kind == "continuous" for kind in seasons.kinds),
         edges=np.array(structure.size_edges, dtype=float),
@@ -47,12 +55,25 @@ def build_stock(context: Context) -> Stock:
         ),
         initial=_initial(context),
         recruitment=_recruitment(context),
-        growth=tuple(_growth(context, name, sex) for name, sex in sexes.items()),
-        molting=tuple(_molting(context, name, sex.molting) for name, sex in sexes.items()),
+        growth=_by_sex(context, "growth", partial(_growth, context)),
+        molting=_by_sex(
+            context, "molting", lambda name, sex: _molting(context, f"{name}.molting", sex.molting)
+        ),
+        maturing=_maturing(context),
         natural_mortality=_natural_mortality(context),
         curves=build_curves(context),
         fishing=build_fishing(context),
     )
+
+
+def _by_sex(
+    context: Context, process: str, build: Callable[[str, stated.Sex], PartT]
+) -> tuple[PartT, ...]:
+    """A process of each sex. Females of the form ``as_male`` share the males' parameters."""
+    built: list[PartT] = []
+    for name, sex in context.settings.sexes.items():
+        built.append(built[0] if getattr(sex, process).form == "as_male" else build(name, sex))
+    return tuple(built)
 
 
 def _weight_by_year(context: Context) -> np.ndarray:
@@ -90,6 +111,7 @@ def _recruitment(context: Context) -> Recruitment:
     years, logits = years_of([recruitment.years]), recruitment.male_logits
     # A peel ends the deviations as many years earlier as it ends the data.
     informed = [year + context.settings.last_year - years[-1] for year in years]
+    scored = {"all": context.years, "after_first": context.years[1:], "none": range(0)}
     return Recruitment(
         log_mean=context.schedule("recruitment", {"log_mean": recruitment.log_mean}),
         log_sd=layout.scalar("recruitment.log_sd", recruitment.log_sd),
@@ -106,6 +128,13 @@ def _recruitment(context: Context) -> Recruitment:
         male_logits=layout.vector(
             "recruitment.male_logits", logits, years if logits else [], informed
         ),
+        first_year_log_mean=layout.scalar("recruitment.first_year_log_mean", first_mean)
+        if (first_mean := recruitment.first_year_log_mean)
+        else Block(0, 0),
+        is_centred=recruitment.centred_deviations,
+        drops_females=recruitment.drops_females,
+        scores_males=recruitment.scores_males,
+        is_scored=context.during(scored[recruitment.scored_years]),
         logits_estimated=bool(logits and logits.estimate),
         offset=np.log(
             np.array(len(context.settings.sexes) if recruitment.scores_both_sexes else 1.0)
@@ -134,15 +163,32 @@ def _growth(context: Context, name: str, sex: stated.Sex) -> EstimatedGrowth | F
         sex.classes,
         bool(gmacs and gmacs.polynomial_normal),
         context.schedule(f"{name}.growth", growth.named_parameters()),
+        growth.most_classes,
+        growth.pools_longer_growth,
     )
 
 
 def _molting(context: Context, name: str, molting: stated.Molting) -> Molting:
-    if molting.mean and molting.cv:
-        return Molting(
-            context.schedule(f"{name}.molting", {"mean": molting.mean, "cv": molting.cv}), None
+    roughness = np.array(float(molting.roughness))
+    if parameters := molting.named_parameters():
+        schedule = context.schedule(name, parameters)
+        return Molting(molting.form == "by_class", schedule, None, roughness)
+    table = context.by_year(molting.values or {0: [1.0] * context.settings.classes})
+    return Molting(False, None, table, roughness)
+
+
+def _maturing(context: Context) -> tuple[Molting, ...]:
+    """Every sex's curve, if any has one in place of a table."""
+    sexes = context.settings.sexes
+    return tuple(
+        _molting(
+            context,
+            f"{name}.maturing",
+            sex.maturing or stated.Molting(form="table", values=sex.maturation),
         )
-    return Molting(None, context.by_year(molting.values or {0: [1.0] * context.settings.classes}))
+        for name, sex in sexes.items()
+        if any(other.maturing for other in sexes.values())
+    )
 
 
 def _natural_mortality(context: Context) -> NaturalMortality:
@@ -157,11 +203,31 @@ def _natural_mortality(context: Context) -> NaturalMortality:
                 continue
             schedule, first = context.schedule(prefix, {"rate": mortality.rate}), len(layout.rows)
             for number, step in enumerate(mortality.steps, start=1):
-                layout.scalar(f"{prefix}.steps[{number}]", step.value)
+                context.single(f"{prefix}.steps[{number}]", step.value)
             classes = tuple(step.from_class - 1 for step in mortality.steps)
+            multiplies = tuple(step.multiplies for step in mortality.steps)
             others = place.get(mortality.relative_to), place.get(mortality.years_as)
-            groups.append(GroupMortality(schedule, layout.since(first), classes, *others))
+            groups.append(
+                GroupMortality(schedule, layout.since(first), classes, multiplies, *others)
+            )
     group_of = (
         tuple(place[f"{name}.{state}"] for state in settings.states) for name in settings.sexes
     )
-    return NaturalMortality(tuple(groups), tuple(group_of))
+    return NaturalMortality(tuple(groups), tuple(group_of), *_shared_mortality(context))
+
+
+def _shared_mortality(context: Context) -> tuple[Block, np.ndarray]:
+    """The parameters, and how often each acts by year, sex and maturity state."""
+    settings, first = context.settings, len(context.layout.rows)
+    sexes, states = list(settings.sexes), settings.states
+    acts = np.zeros((len(context.years), len(sexes), len(states), len(settings.shared_mortality)))
+    for number, (name, shared) in enumerate(settings.shared_mortality.items()):
+        starts = [span[0] for spans in shared.years.values() for span in spans]
+        context.single(f"shared_mortality.{name}", shared, min(starts, default=np.inf))
+        for group, spans in shared.years.items():
+            sex, state = group.split(".")
+            for span in spans:
+                acts[:, sexes.index(sex), states.index(state), number] += context.during(
+                    years_of([span])
+                )
+    return context.layout.since(first), acts

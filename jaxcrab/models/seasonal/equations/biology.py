@@ -1,5 +1,7 @@
 """Growth, molting and natural mortality."""
 
+from functools import partial
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -9,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxcrab.core import growth
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.curves import logistic
+from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.seasonal.equations.schedules import Schedule
 
@@ -29,6 +32,8 @@ class EstimatedGrowth(eqx.Module):
     classes: int = eqx.field(static=True)  # this sex grows no further
     polynomial_normal: bool = eqx.field(static=True)
     schedule: Schedule
+    most_classes: int | None = eqx.field(static=True, default=None)  # grown in one molt
+    pools_longer_growth: bool = eqx.field(static=True, default=False)
 
     @property
     def period_of_year(self) -> Int[Leaf, " year"]:
@@ -63,23 +68,40 @@ class EstimatedGrowth(eqx.Module):
                 return growth.gamma_increment_growth(own, increment, scale)
             if self.form == "gamma_size":
                 return growth.gamma_size_growth(own, size + increment, scale)
+            if self.form == "gamma_size_plus_group":
+                return growth.gamma_size_growth(growth.with_open_top(own), size + increment, scale)
             cumulative = growth.polynomial_normal_cumulative if self.polynomial_normal else ndtr
             return growth.folded_normal_growth(own, size + increment, scale, cumulative)
 
         matrices = jax.vmap(matrix)(self.schedule.by_period(values))
+        if self.most_classes:
+            pooled = self.pools_longer_growth
+            limit = partial(growth.limited_growth, most_classes=self.most_classes, pooled=pooled)
+            matrices = jax.vmap(limit)(matrices)
         unreached_classes = (0, len(edges) - len(own))
         return jnp.pad(matrices, ((0, 0), unreached_classes, unreached_classes))
 
 
 class Molting(eqx.Module):
-    """The probability of molting: a falling logistic (equation A.16), or else a table."""
+    """The probability of molting, or of maturing: a falling logistic (equation A.16), a parameter
+    for each class, or a table."""
 
+    by_class: bool = eqx.field(static=True)
     schedule: Schedule | None
     table: Float[Leaf, "year size"] | None
+    roughness: Float[Leaf, ""]
+
+    def penalty(self, values: Values) -> Float[Array, ""]:
+        """On the differences between neighbouring classes' probabilities, in every period."""
+        if not (self.schedule and self.by_class):
+            return jnp.zeros(())
+        return self.roughness * normal(jnp.diff(self.schedule.by_period(values)), 1.0).sum()
 
     def __call__(self, values: Values, size: Float[Leaf, " size"]) -> Float[Array, "year size"]:
         if self.schedule is None:
             return jnp.asarray(self.table)
+        if self.by_class:
+            return self.schedule.spread(self.schedule.by_period(values))
         size_50, cv = self.schedule.by_period(values).T[:, :, None]
         sd = size_50 * cv
         return self.schedule.spread(logistic(size, -1 / sd, size_50))
@@ -91,6 +113,7 @@ class GroupMortality(eqx.Module):
     schedule: Schedule
     steps: Block = eqx.field(static=True)
     step_classes: tuple[int, ...] = eqx.field(static=True)
+    step_multiplies: tuple[bool, ...] = eqx.field(static=True)
     relative_to: int | None = eqx.field(static=True)
     years_as: int | None = eqx.field(static=True)
 
@@ -103,8 +126,13 @@ class GroupMortality(eqx.Module):
             rate = jnp.full(classes, parameter)
         else:
             rate = earlier_groups[other] * jnp.exp(parameter)
-        for first_class, step in zip(self.step_classes, self.steps.vector(values), strict=True):
+        unstepped, steps = (
+            rate,
+            (self.step_classes, self.step_multiplies, self.steps.vector(values)),
+        )
+        for first_class, multiplies, step in zip(*steps, strict=True):
             stepped = step if other is None else rate * jnp.exp(step)
+            stepped = unstepped * step if multiplies else stepped
             rate = jnp.where(jnp.arange(classes) >= first_class, stepped, rate)
         return rate
 
@@ -112,6 +140,8 @@ class GroupMortality(eqx.Module):
 class NaturalMortality(eqx.Module):
     groups: tuple[GroupMortality, ...]
     group_of: tuple[tuple[int, ...], ...] = eqx.field(static=True)  # by sex and maturity state
+    shared: Block = eqx.field(static=True)  # logs of multipliers
+    shared_acts: Float[Leaf, "year sex maturity multiplier"]
 
     def base_rate(self, values: Values) -> Float[Array, ""]:
         """The first group's M before any change by size or year, on which Tier 4 rests."""
@@ -129,4 +159,7 @@ class NaturalMortality(eqx.Module):
             else:
                 by_year.append(by_year[group.years_as] * own / by_size[group.years_as])
         by_sex = [jnp.stack([by_year[group] for group in sex], axis=1) for sex in self.group_of]
-        return jnp.stack(by_sex, axis=1)
+        rate = jnp.stack(by_sex, axis=1)
+        if self.shared.length:
+            rate *= jnp.exp(self.shared_acts @ self.shared.vector(values))[..., None]
+        return rate

@@ -19,6 +19,7 @@ from jaxcrab.models.seasonal.equations.observations import Sampling
 from jaxcrab.models.seasonal.equations.population import Population
 
 TINY = 1e-8  # GMACS adds this to proportions
+_LEAST_RATE = 1e-30  # keeps the proportions defined in a year that a peel has closed
 
 Rows = Float[Array, "row size"]
 
@@ -39,6 +40,8 @@ class Compositions(eqx.Module):
     log_dispersion_position: Int[Leaf, " sample"]
     sample_size: Float[Leaf, " sample"]
     weight: Float[Leaf, " sample"]
+    floor: Float[Leaf, " sample"] | None  # added to every proportion
+    rate: Int[Leaf, " term"] | None  # the capture rate that weights each term, or one past the last
 
     def total(self, rows: Rows) -> Float[Array, " sample"]:
         return add_up(rows.sum(axis=1), self.sample, len(self.weight))
@@ -55,7 +58,11 @@ class Compositions(eqx.Module):
         return (size >= self.first_bin[:, None]) & (size <= self.last_bin[:, None])
 
     def predict(self, population: Population, catchability: Float[Array, "series year"]) -> Rows:
-        crab = self.sampling.by_row(self.sampling.selected(population))
+        terms = self.sampling.selected(population)
+        if self.rate is not None:
+            rates = jnp.append(population.capture_rate.ravel() + _LEAST_RATE, 1.0)
+            terms *= take(rates, self.rate)[:, None]
+        crab = self.sampling.by_row(terms)
         size, folded = np.arange(crab.shape[1]), crab * self.is_open
         first, last = self.first_bin[:, None], self.last_bin[:, None]
         tails = (first, size < first), (last, size > last)
@@ -96,6 +103,14 @@ class Compositions(eqx.Module):
         constant = self._log_gamma_where(counts > 0, counts) - log_gamma(size)
         return constant - self.total(counts * jnp.log(predicted + TINY))
 
+    def _relative_multinomial(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
+        """The multinomial less its value at a perfect fit."""
+        floor = 0.0 if self.floor is None else self.spread(self.floor)
+        observed, predicted = (
+            jnp.where(self.observed > 0, share + floor, 1.0) for share in (self.observed, predicted)
+        )
+        return size * self.total(self.observed * jnp.log(observed / predicted))
+
     def _robust(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         """Fournier's robust normal approximation, with variance from the observed proportions."""
         bins = self.spread(self.total(1.0 * self.is_bin))
@@ -116,8 +131,12 @@ class Compositions(eqx.Module):
         self, concentration: Float[Array, " sample"], predicted: Rows
     ) -> Array:
         """Thorson's linear form: the concentration is the dispersion times the sample size."""
+        observed = self.observed
+        if self.floor is not None:
+            floor = self.spread(self.floor) * self.is_bin
+            observed, predicted = (self.normalise(share + floor) for share in (observed, predicted))
         size, alpha = self.sample_size, self.spread(concentration) * predicted
-        counts = self.spread(size) * self.observed
+        counts = self.spread(size) * observed
         seen = counts > 0
         return (
             self._log_gamma_where(seen, counts + 1)

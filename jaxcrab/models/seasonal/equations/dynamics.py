@@ -32,6 +32,7 @@ class Calendar:
     mmb_season: int
     terminal_molt: bool
     shape: tuple[int, int, int, int]  # sexes, maturity states (mature first), shells, classes
+    matures_by_size_before_molt: bool = False
 
 
 class YearRates(NamedTuple):
@@ -43,7 +44,7 @@ class YearRates(NamedTuple):
 
 
 def molt_and_mature(numbers: Numbers, rates: YearRates, calendar: Calendar) -> Numbers:
-    """Crab that molt grow, become new-shell, and may mature at their new size.
+    """Crab that molt grow, become new-shell, and may mature, by their new size or by their old.
 
     With one maturity state and one shell condition, this is (I - P) + X P of equation A.1.
     """
@@ -64,7 +65,11 @@ def molt_and_mature(numbers: Numbers, rates: YearRates, calendar: Calendar) -> N
     else:
         immature = molt(by_maturity[:, _IMMATURE])
         mature = (as_old_shell if calendar.terminal_molt else molt)(by_maturity[:, _MATURE])
-        maturing = as_new_shell(immature[:, _NEW_SHELL] * rates.maturation)
+        if calendar.matures_by_size_before_molt:
+            maturing = molt(by_maturity[:, _IMMATURE] * rates.maturation)[:, _NEW_SHELL]
+        else:
+            maturing = immature[:, _NEW_SHELL] * rates.maturation
+        maturing = as_new_shell(maturing)
         grown = jnp.stack([mature + maturing, immature - maturing], axis=1)
     return grown if shells == 2 else grown.sum(axis=2, keepdims=True)
 

@@ -90,6 +90,19 @@ def season_mortality(
     return SeasonMortality(total, depletion=jnp.where(continuous, total, encounters))
 
 
+class EffortRates(eqx.Module):
+    """Capture rates where only effort is known: the effort times a series' mean rate for a unit."""
+
+    has_catch: Float[Leaf, "year fishery sex"]  # elsewhere there is no deviation
+    mean_per_effort: Float[Leaf, "series year fishery sex"]  # weights that give that mean
+    effort: Float[Leaf, "series year fishery"]  # in the rows that have no catch
+
+    def __call__(self, rate: Float[Array, "year fishery sex"]) -> Float[Array, "year fishery sex"]:
+        per_effort = jnp.sum(self.mean_per_effort * rate, axis=(1, 2))
+        from_effort = jnp.sum(self.effort[..., None] * per_effort[:, None, None], axis=0)
+        return jnp.where(self.effort.any(axis=0)[..., None], from_effort, rate)
+
+
 class Fishing(eqx.Module):
     """Log capture rates: a level and deviations for males, to which the females' are added.
 
@@ -113,6 +126,9 @@ class Fishing(eqx.Module):
     mean_f_weight: Float[Leaf, "fleet sex"]
     mean_f_target: Float[Leaf, "fleet sex"]
     mean_f_sd: Float[Leaf, "fleet sex"]
+    in_mean_f_season: Bool[Leaf, "fishery 1"]
+
+    from_effort: EffortRates | None
 
     @property
     def fleets(self) -> Int[np.ndarray, " fishery"]:
@@ -146,12 +162,14 @@ class Fishing(eqx.Module):
 
     def __call__(self, values: Values) -> Float[Array, "year fishery sex"]:
         """Fully selected F: the males' by equation A.8, and the females' by equation A.9."""
-        deviations = take(values, self.deviation_position) * self.has_deviation
+        is_free = self.from_effort.has_catch if self.from_effort else self.has_deviation
+        deviations = take(values, self.deviation_position) * is_free
         own_terms = take(self.log_levels(values), self.fleets) + deviations
         log_male_rate = own_terms[..., :1]
         female_offset = own_terms * np.arange(own_terms.shape[-1])  # 0 for males
         is_open = self.has_deviation[..., :1]
-        return jnp.exp(log_male_rate + female_offset) * is_open
+        rate = jnp.exp(log_male_rate + female_offset) * is_open
+        return self.from_effort(rate) if self.from_effort else rate
 
     def penalty(
         self,
@@ -163,7 +181,7 @@ class Fishing(eqx.Module):
         deviations = take(values, self.penalised_position) * self.is_penalised
         mean = deviations.sum(axis=-1) / jnp.maximum(self.is_penalised.sum(axis=-1), 1)
         total = jnp.sum(self.mean_penalty * mean**2 + self.square_penalty * (deviations**2).sum(-1))
-        fished = self.has_deviation[..., :1].any(axis=0)
+        fished = self.has_deviation[..., :1].any(axis=0) & self.in_mean_f_season
         log_mean = jnp.log(jnp.where(fished, capture_rate.sum(axis=0) / years, 1.0))
         weight, target, sd = (
             take(by_fleet, self.fleets)

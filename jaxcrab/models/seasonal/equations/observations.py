@@ -148,6 +148,7 @@ class Indices(eqx.Module):
     observed: Float[Leaf, " row"]
     cv: Float[Leaf, " row"]
     precision: Float[Leaf, " row"]
+    adds_squared_cvs: Bool[Leaf, " row"] | None
     timing: Float[Leaf, " term"] | None  # the share of its season that has passed, if any has
     weight: Float[Leaf, " row"]
 
@@ -161,6 +162,9 @@ class Indices(eqx.Module):
             crab *= jnp.exp(-self.timing[:, None] * rows.depletion(population))
         available = rows.by_row(crab.sum(axis=1))
         extra_cv = jnp.exp(take(values, self.log_extra_cv_position))
+        if self.adds_squared_cvs is not None:
+            # (1 + cv^2) (1 + extra^2 / (1 + cv^2)) is 1 + cv^2 + extra^2.
+            extra_cv /= jnp.sqrt(1 + self.adds_squared_cvs * self.cv**2)
         variance = log_variance(self.cv) / self.precision + log_variance(extra_cv)
         return IndexFit(take(catchability.ravel(), self.catchability) * available, variance)
 

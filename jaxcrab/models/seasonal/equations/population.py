@@ -40,6 +40,7 @@ class Population(NamedTuple):
     natural_mortality: Float[Array, "year sex maturity size"]
     mortality: list[SeasonMortality]  # by season
     molt_probability: Float[Array, "year sex size"]
+    maturation: Float[Leaf, "year sex size"]
     growth: tuple[Float[Array, "period from_size to_size"], ...]  # by sex
     recruits: Recruits
     recruit_sizes: Float[Array, "sex size"]
@@ -92,6 +93,7 @@ class Stock(eqx.Module):
     recruitment: Recruitment
     growth: tuple[EstimatedGrowth | FixedGrowth, ...]
     molting: tuple[Molting, ...]
+    maturing: tuple[Molting, ...]  # by sex, or none where ``maturation`` holds
     natural_mortality: NaturalMortality
     curves: CurveSet
     fishing: Fishing
@@ -136,6 +138,9 @@ class Stock(eqx.Module):
             )
         ]
         molt_probability = jnp.stack([sex(values, size) for sex in self.molting], axis=1)
+        maturation = self.maturation
+        if self.maturing:
+            maturation = jnp.stack([sex(values, size) for sex in self.maturing], axis=1)
         growth = tuple(sex(values, self.edges) for sex in self.growth)
         recruits = self.recruitment(values)
         recruit_sizes = self.recruitment.size_shares(values, self.edges)
@@ -153,7 +158,7 @@ class Stock(eqx.Module):
         def unfished() -> YearRates:
             survival = [jnp.exp(-own[0]) for own in natural_by_season]
             usual_recruits = entering[0] * jnp.exp(-recruits.deviation[0])
-            return rates(survival, molt_probability[0], self.maturation[0], usual_recruits, 0)
+            return rates(survival, molt_probability[0], maturation[0], usual_recruits, 0)
 
         # Only each year's first numbers need the recursion. The other seasons' follow from them.
         def step(numbers: Numbers, this_year: tuple[Any, ...]) -> tuple[Numbers, Numbers]:
@@ -166,7 +171,7 @@ class Stock(eqx.Module):
 
         survival = [season.survival for season in mortality]
         merged_survival, merged_calendar = merge_seasons(survival, calendar)
-        yearly = molt_probability, self.maturation, entering, np.arange(len(natural))
+        yearly = molt_probability, maturation, entering, np.arange(len(natural))
         initial = self.initial(values, unfished, calendar)
         _, first_seasons = jax.lax.scan(step, initial, (merged_survival, *yearly))
         numbers = jax.vmap(through_seasons)(first_seasons, survival, *yearly)
@@ -176,6 +181,7 @@ class Stock(eqx.Module):
             natural,
             mortality,
             molt_probability,
+            maturation,
             growth,
             recruits,
             recruit_sizes,

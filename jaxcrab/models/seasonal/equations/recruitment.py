@@ -29,11 +29,16 @@ class Recruitment(eqx.Module):
     autocorrelation: Block = eqx.field(static=True)
     deviations: Block = eqx.field(static=True)
     male_logits: Block = eqx.field(static=True)
+    first_year_log_mean: Block = eqx.field(static=True)  # empty unless that year has its own
     logits_estimated: bool = eqx.field(static=True)
+    is_centred: bool = eqx.field(static=True)  # the deviations sum to 0
+    drops_females: bool = eqx.field(static=True)
+    scores_males: bool = eqx.field(static=True)
     first_deviation: int = eqx.field(static=True)  # its year, counted from the model's first
     size_form: str = eqx.field(static=True)
     sizes: tuple[tuple[Block, Block, int], ...] = eqx.field(static=True)  # mean, scale, classes
     has_deviation: Float[Leaf, " year"]
+    is_scored: Float[Leaf, " year"]
     bias: Float[Leaf, " year"]
     offset: Float[Leaf, ""]  # added to the log of the recruits that are scored
 
@@ -41,8 +46,8 @@ class Recruitment(eqx.Module):
         after = len(self.has_deviation) - self.first_deviation - block.length
         return jnp.pad(block.vector(values), (self.first_deviation, after)) * self.has_deviation
 
-    def _mean_logit(self, values: Values) -> Float[Array, ""]:
-        return self._over_years(self.male_logits, values).sum() / self.has_deviation.sum()
+    def _mean(self, block: Block, values: Values) -> Float[Array, ""]:
+        return self._over_years(block, values).sum() / self.has_deviation.sum()
 
     def __call__(self, values: Values) -> Recruits:
         """Equation A.4. Its median is of each sex, and its logit is here that of the males."""
@@ -50,10 +55,13 @@ class Recruitment(eqx.Module):
         deviation = self._over_years(self.deviations, values)
         logit = self._over_years(self.male_logits, values)
         if self.logits_estimated:
-            logit -= self._mean_logit(values) * self.has_deviation
+            logit -= self._mean(self.male_logits, values) * self.has_deviation
+        if self.is_centred:
+            deviation -= self._mean(self.deviations, values) * self.has_deviation
         sexes = len(self.sizes)
-        sex_share = jax.nn.sigmoid(jnp.stack([logit, -logit], axis=1))
-        sex_share = sex_share if sexes == 2 else jnp.ones_like(sex_share[:, :1])
+        sex_share = jax.nn.sigmoid(jnp.stack([logit, -logit][:sexes], axis=1))
+        if sexes == 1 and not self.drops_females:
+            sex_share = jnp.ones_like(sex_share)
         all_sexes = sexes * jnp.exp(log_mean + deviation)
         number = all_sexes[:, None] * sex_share
         return Recruits(log_mean, deviation, logit, number)
@@ -88,12 +96,19 @@ class Recruitment(eqx.Module):
         """An autocorrelated normal on every year's deviation, and a normal on the male logits."""
         sd = jnp.exp(self.log_sd.scalar(values))
         deviation = recruits.deviation + self.offset
+        if self.scores_males:
+            deviation = jnp.log(recruits.number[:, 0]) - recruits.log_mean
         carried = (recruits.log_mean + deviation)[:-1] - recruits.log_mean[1:]
         expected = self.autocorrelation.scalar(values) * jnp.append(0.0, carried)
-        residual = deviation - expected + self.bias * sd**2 / 2
+        if self.first_year_log_mean.length:
+            own_mean = self.first_year_log_mean.scalar(values)
+            expected = expected.at[0].set(own_mean - recruits.log_mean[0])
+        residual = (deviation - expected + self.bias * sd**2 / 2) * self.is_scored
         total = jnp.sum(normal(residual, sd) * fitted)
         if self.logits_estimated:
             total += jnp.sum(normal(recruits.male_logit, _MALE_LOGIT_SD) * self.has_deviation)
-            # The logits' own mean changes nothing else, so this pins it at 0.
-            total += 0.5 * self.has_deviation.sum() * self._mean_logit(values) ** 2
+        # The mean of centred parameters changes nothing else, so this pins it at 0.
+        centred = [self.male_logits] * self.logits_estimated + [self.deviations] * self.is_centred
+        for block in centred:
+            total += 0.5 * self.has_deviation.sum() * self._mean(block, values) ** 2
         return total

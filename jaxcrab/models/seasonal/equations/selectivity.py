@@ -30,6 +30,11 @@ def log_curve(
     form: str, logs: Float[Array, " parameter"], size: Float[Leaf, " size"]
 ) -> Float[Array, " size"]:
     """The log of a parametric curve, from the logs of its parameters. ``logistic`` is A.15."""
+    if form.endswith("plateau_normal"):
+        (left_sd, peak, right_sd), (plateau, largest) = jnp.exp(logs[:3]), logs[3:]
+        share = plateau if form == "plateau_normal" else jnp.exp(plateau)
+        plateau_end = peak + share * (largest - peak)
+        return _normal_limb(peak - size, left_sd) + _normal_limb(size - plateau_end, right_sd)
     natural = jnp.exp(logs)
     if form == "logistic":
         mean, sd = natural
@@ -39,8 +44,9 @@ def log_curve(
         return log_sigmoid(math.log(19) * (size - size_50) / (size_95 - size_50))
     if form == "anchored_logistic":
         return log_sigmoid(natural * (size - anchored_inflection(size, natural)))
-    if form == "falling_logistic":
-        mean, slope, first_classes = natural[0], natural[1], logs[2:]
+    if form in ("falling_logistic", "falling_logistic_sd"):
+        mean, first_classes = natural[0], logs[2:]
+        slope = natural[1] if form == "falling_logistic" else 1 / natural[1]
         return jnp.append(first_classes, log_sigmoid(slope * (mean - size[len(first_classes) :])))
     if form == "stacked_logistic":
         share, mean_1, sd_1, mean_2, sd_2 = natural
@@ -61,6 +67,7 @@ class EstimatedCurves(eqx.Module):
 
     form: str = eqx.field(static=True)
     has_maximum: bool = eqx.field(static=True)
+    is_high_graded: bool = eqx.field(static=True)
     one_at: int | None = eqx.field(static=True)
     schedules: tuple[Schedule, ...]
     basis: Float[Leaf, "value size"] | None
@@ -71,6 +78,8 @@ class EstimatedCurves(eqx.Module):
     ) -> tuple[Float[Array, "period size"], Float[Array, ""]]:
         """Each curve in each of its periods, and the penalty on differences before any scaling."""
         parameters = jnp.concatenate([schedule.by_period(values) for schedule in self.schedules])
+        if self.is_high_graded:
+            parameters, high_grading = parameters[:, :-1], parameters[:, -1:]
         logs = parameters[:, :-1] if self.has_maximum else parameters
         if self.basis is None:
             curve, roughness = (
@@ -84,6 +93,8 @@ class EstimatedCurves(eqx.Module):
             curve += parameters[:, -1:]
         if self.one_at is not None:
             curve -= curve[:, self.one_at, None]
+        if self.is_high_graded:
+            curve += jnp.log1p(-high_grading)
         return jnp.exp(curve), roughness
 
 

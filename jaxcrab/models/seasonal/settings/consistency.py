@@ -1,6 +1,7 @@
 """Checks that a seasonal model's settings agree with each other and with its data."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -42,7 +43,9 @@ def _check_settings(settings: SeasonalSettings) -> None:
         problem = f"expected years x sexes x classes x fleets x seasons of at most {MAX_CELLS:,}"
         raise SettingError(problem, "structure")
     spans = {("recruitment", "years"): settings.recruitment.years}
-    spans |= {("advice", key): span for key, span in settings.advice if key.endswith("_years")}
+    spans |= {
+        ("advice", key): span for key, span in settings.advice if key.endswith("_years") and span
+    }
     spans["advice", "growth_year"] = [settings.advice.growth_year]
     for setting, span in settings.projection:
         if setting.endswith(("_years", "_year")) and span:
@@ -53,6 +56,10 @@ def _check_settings(settings: SeasonalSettings) -> None:
     _check_recruitment(settings)
     for name, sex in settings.sexes.items():
         _check_sex(settings, name, sex)
+    groups = [f"{sex}.{state}" for sex in settings.sexes for state in settings.states]
+    for name, shared in settings.shared_mortality.items():
+        for group in shared.years:
+            _require_among(group, groups, "shared_mortality", name, "years")
     _check_fleets(settings)
     _check_series(settings)
 
@@ -88,8 +95,12 @@ def _check_recruitment(settings: SeasonalSettings) -> None:
     recruitment.deviations.require_length(count, "recruitment", "deviations")
     if recruitment.male_logits:
         recruitment.male_logits.require_length(count, "recruitment", "male_logits")
-        if not settings.female:
+        if not settings.female and not recruitment.drops_females:
             raise SettingError("expected two sexes", "recruitment", "male_logits")
+    if recruitment.drops_females and settings.female:
+        raise SettingError("expected one sex", "recruitment", "drops_females")
+    if recruitment.scores_males and recruitment.scores_both_sexes:
+        raise SettingError("expected this or `scores_both_sexes`", "recruitment", "scores_males")
     given = ["log_abundance"] * bool(initial.log_abundance)
     require_keys(given, ["log_abundance"] * (initial.form == "scaled"), initial.form, "initial")
 
@@ -97,10 +108,19 @@ def _check_recruitment(settings: SeasonalSettings) -> None:
 def _check_sex(settings: SeasonalSettings, name: str, sex: Sex) -> None:
     classes, structure = settings.classes, settings.structure
     _require_at_most(sex.classes, classes, name, "classes")
+    for key in ("growth", "molting"):
+        if getattr(sex, key).form == "as_male" and name == "male":
+            raise SettingError("only females can be as males", name, key, "form")
+    if sex.maturing and sex.maturing.form == "as_male":
+        raise SettingError("expected a curve of this sex's own", name, "maturing", "form")
+    if sex.growth.form == "as_male" and sex.classes != settings.male.classes:
+        raise SettingError("expected the males', whose growth they have", name, "classes")
     _require_at_most(sex.recruit_classes, classes, name, "recruit_classes")
     for key in ("weight", "natural_mortality"):
         require_keys(getattr(sex, key), settings.states, "/".join(settings.states), name, key)
-    if (sex.maturation is None) == (structure.maturity_states == 2):
+    if sex.maturation and sex.maturing:
+        raise SettingError("expected either `maturation` or this", name, "maturing")
+    if ((sex.maturation or sex.maturing) is None) == (structure.maturity_states == 2):
         raise SettingError(
             "expected this with two maturity states, and only then", name, "maturation"
         )
@@ -110,9 +130,12 @@ def _check_sex(settings: SeasonalSettings, name: str, sex: Sex) -> None:
         ("mature",): [sex.mature],
         ("legal",): [sex.legal],
         ("maturation",): list((sex.maturation or {}).values()),
-        ("molting", "values"): list((sex.molting.values or {}).values()),
         ("growth", "increments"): [sex.growth.increments] if sex.growth.increments else [],
     }
+    for key, curve in {"molting": sex.molting, "maturing": sex.maturing}.items():
+        if curve:
+            vectors[key, "values"] = list((curve.values or {}).values())
+            vectors[key, "probabilities"] = [curve.probabilities] * (curve.form == "by_class")
     for path, rows in vectors.items():
         for row in rows:
             _require_length(row, classes, name, *path)
@@ -140,6 +163,9 @@ def _check_fleets(settings: SeasonalSettings) -> None:
     for name, fleet in fleets.items():
         require_keys(fleet.gears, settings.sexes, "/".join(settings.sexes), "fleets", name)
         _require_among(fleet.within, fleets, "fleets", name, "within")
+        if penalty := fleet.mean_f_penalty:
+            most = max(len(settings.seasons.kinds), 2)  # old versions name season 2 regardless
+            _require_at_most(penalty.season, most, "fleets", name, "mean_f_penalty", "season")
         for sex, gear in fleet.gears.items():
             curves |= {
                 (name, sex, kind): getattr(gear, kind) for kind in ("selectivity", "retention")
@@ -190,8 +216,8 @@ def _check_data(specification: SeasonalSpecification) -> None:
         "recapture_class": (1, settings.classes),
         "years_at_liberty": (1, MAX_YEARS_AT_LIBERTY),
     }
-    for table in ("catch", "indices", "compositions", "tags", "increments"):
-        named = choices | {"series": getattr(settings, table)}
+    for table in ("catch", "indices", "compositions", "tags", "increments", "maturity"):
+        named = choices | {"series": getattr(settings, "indices" if table == "maturity" else table)}
         named["sex"] = sexes if table in ("tags", "increments") else choices["sex"]
         for row in getattr(specification, table):
             for field, value in row._asdict().items():
@@ -203,11 +229,17 @@ def _check_data(specification: SeasonalSpecification) -> None:
     _check_catch(specification)
     _check_compositions(specification)
     _check_growth_data(specification)
+    _check_maturity_data(specification)
     _check_covariates(specification)
 
 
 def _check_catch(specification: SeasonalSpecification) -> None:
     settings, years = specification.settings, specification.settings.years[:-1]
+    by_effort = settings.effort_gives == "capture_rate"
+    for name, series in settings.catch.items():
+        if series.effort_years and not by_effort:
+            problem = 'expected only with effort_gives = "capture_rate"'
+            raise SettingError(problem, "catch", name, "effort_years")
     first_rows: dict[tuple[str, int], Any] = {}
     for row in specification.catch:
         first = first_rows.setdefault((row.fleet, row.year), row)
@@ -216,16 +248,26 @@ def _check_catch(specification: SeasonalSpecification) -> None:
                 "discard_mortality",
                 f"expected this fleet's {first.discard_mortality:g}, as on line {first.place.line}",
             )
+    averaged = {
+        row.series
+        for row in specification.catch
+        if row.effort > 0 and row.year in years_of(settings.catch[row.series].effort_years)
+    }
+    for row in specification.catch if by_effort else ():
+        if row.effort > 0 and not row.observed and row.year in years and row.series not in averaged:
+            problem = "expected some of this series' years marked to give the rate for its effort"
+            raise row.place.error("effort", problem)
     for name, fleet in settings.fleets.items():
         for sex, gear in fleet.gears.items():
-            count = len(fished_seasons(specification.catch, years, name, sex))
+            fished = partial(fished_seasons, specification.catch, years, name, sex)
+            count = len(fished(observed_only=by_effort))
             key = "fleets", name, sex, "fishing"
             if gear.fishing:
                 gear.fishing.deviations.require_length(max(count, 1), *key, "deviations")
-            elif count:
+            elif fished():
                 raise SettingError("missing; this fleet has catch rows", *key)
     fishing = {row.fleet for row in specification.catch if row.year in years}
-    if not any(settings.fleets[name].adjustable for name in fishing):
+    if settings.advice.stated and not any(settings.fleets[name].adjustable for name in fishing):
         raise SettingError("expected an adjustable fleet with a catch, to take the OFL", "fleets")
 
 
@@ -239,7 +281,8 @@ def _check_compositions(specification: SeasonalSpecification) -> None:
             )
         fitted = in_model_years(rows[0], settings)
         for row in rows if fitted else ():
-            if not 0 < len(row.observed) <= settings.classes or not sum(row.observed) > 0:
+            has_crab = any(sum(part.observed) > 0 and part.sample_size > 0 for part in rows)
+            if not 0 < len(row.observed) <= settings.classes or not (sum(row.observed) or has_crab):
                 raise row.place.error(
                     "observed", f"expected crab in up to {settings.classes} classes"
                 )
@@ -252,8 +295,8 @@ def _check_compositions(specification: SeasonalSpecification) -> None:
 def _check_growth_data(specification: SeasonalSpecification) -> None:
     settings = specification.settings
     periods = {
-        name: max(sex.growth.periods(settings.years[:-1])) + 1
-        for name, sex in settings.sexes.items()
+        name: max(settings.growing_as(name).growth.periods(settings.years[:-1])) + 1
+        for name in settings.sexes
     }
     for tag in specification.tags:
         if not 1 <= tag.growth_period <= periods[tag.sex]:
@@ -263,6 +306,18 @@ def _check_growth_data(specification: SeasonalSpecification) -> None:
     for row in specification.increments:
         if settings.sexes[row.sex].growth.increment in (None, "by_class"):
             raise row.place.error("sex", "increment data need a linear or power mean increment")
+
+
+def _check_maturity_data(specification: SeasonalSpecification) -> None:
+    settings, edges = specification.settings, specification.settings.structure.size_edges
+    for row in specification.maturity:
+        if len(settings.states) == 1:
+            raise row.place.error("observed", "maturity data need two maturity states")
+        if row.observed > 1:
+            raise row.place.error("observed", f"expected a share of 0 to 1; found {row.observed:g}")
+        if not max(row.lower, edges[0]) < min(row.upper, edges[-1]):
+            problem = f"expected a bin that overlaps the sizes {edges[0]:g} to {edges[-1]:g}"
+            raise row.place.error("upper", problem)
 
 
 def _links(node: Any, key: Key) -> Iterator[tuple[Key, EnvironmentalLink]]:

@@ -1,13 +1,14 @@
 """The settings of a seasonal model, as ``model.toml`` states them."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from jaxcrab.models.advice_settings import HarvestStrategy, SeasonalProjection
-from jaxcrab.models.seasonal.settings.processes import Curve, Sex
-from jaxcrab.models.seasonal.settings.schedules import ByYear, Varying
+from jaxcrab.models.seasonal.settings.processes import Curve, Sex, SharedMortality
+from jaxcrab.models.seasonal.settings.schedules import ByYear, Single, Varying
 from jaxcrab.models.settings import (
+    FIRST_POSSIBLE_YEAR,
     MAX_SIZE_CLASSES,
     ControlRule,
     NonNegative,
@@ -48,6 +49,7 @@ class DataFiles(Settings):
     tags: TableFiles | None = None
     increments: TableFiles | None = None
     environment: TableFiles | None = None
+    maturity: TableFiles | None = None
     par_order: TableFiles | None = None  # lets a converted model read and write a gmacs.par
 
 
@@ -56,7 +58,9 @@ class Structure(Settings):
     shells: Literal[1, 2] = 1
     maturity_states: Literal[1, 2] = 1
     terminal_molt: bool = False
+    matures_by_size_before_molt: bool = False  # and not by the size that the crab grows to
     male_share_of_mmb: Share = 1.0
+    female_share_of_mmb: Share | None = None  # if not given, what the males' leaves of 1
     mmb_by_ogive: bool = False  # with two maturity states, also apply the sexes' ``mature``
 
     @model_validator(mode="after")
@@ -64,7 +68,14 @@ class Structure(Settings):
         require_increasing(self.size_edges, "size_edges")
         if self.terminal_molt and self.maturity_states == 1:
             raise SettingError("expected two maturity states with a terminal molt", "terminal_molt")
+        if self.matures_by_size_before_molt and not self.terminal_molt:
+            raise SettingError("expected a terminal molt", "matures_by_size_before_molt")
         return self
+
+    @property
+    def shares_of_mmb(self) -> tuple[float, float]:
+        male, female = self.male_share_of_mmb, self.female_share_of_mmb
+        return male, 1 - male if female is None else female
 
 
 class Seasons(Settings):
@@ -105,6 +116,11 @@ class Recruitment(Settings):
     first_year_bias: float = 0.0  # shares of the lognormal bias correction
     later_bias: float = 0.0
     scores_both_sexes: bool = False  # compare their sum with the mean of one, as some GMACSs do
+    scores_males: bool = False  # compare the males with that mean, so that the sex ratio counts
+    scored_years: Literal["all", "after_first", "none"] = "all"  # the others add only a constant
+    first_year_log_mean: Scalar | None = None  # the first year is compared with this instead
+    centred_deviations: bool = False  # their mean is subtracted
+    drops_females: bool = False  # a model of one sex keeps only the males' share of its recruits
     years: Span  # those with deviations
     deviations: ParameterSetting
     male_logits: ParameterSetting | None = None
@@ -118,6 +134,7 @@ class MeanFPenalty(Settings):
     sd: Positive
     log_male: float | None = None
     log_female: float | None = None
+    season: int | None = Field(default=None, ge=1)  # if only in this one
 
 
 class Fishing(Settings):
@@ -136,6 +153,7 @@ class Gear(Settings):
     retention: Curve
     lands: bool = True  # if not, every crab caught is discarded, whatever the retention
     fishing: Fishing | None = None  # the females' is added to the males'
+    first_year_roughness: NonNegative = 0.0  # a weight on that year's log selectivity differences
 
 
 class Fleet(Settings):
@@ -154,6 +172,10 @@ class Weighted(Settings):
     weight: NonNegative = 1.0
 
 
+class CatchSeries(Weighted):
+    effort_years: list[Span] = []  # those that give the capture rate for a unit of effort
+
+
 class IndexSeries(Weighted):
     """A catchability or extra CV is a parameter, or is shared with the series named."""
 
@@ -163,6 +185,7 @@ class IndexSeries(Weighted):
     catchability_as: str | None = None
     log_extra_cv: Scalar | None = None
     extra_cv_as: str | None = None
+    adds_squared_cvs: bool = False  # the variance is ln(1 + CV^2 + extra CV^2), not a sum of two
 
 
 class CompositionPart(Settings):
@@ -172,11 +195,26 @@ class CompositionPart(Settings):
 
 
 class CompositionSet(Weighted):
-    likelihood: Literal["none", "multinomial", "robust", "dirichlet", "dirichlet_multinomial"]
+    likelihood: Literal[
+        "none",
+        "multinomial",
+        "relative_multinomial",
+        "robust",
+        "dirichlet",
+        "dirichlet_multinomial",
+    ]
     parts: list[CompositionPart] = Field(min_length=1)
     join: Literal["as_given", "by_sample_size", "times_sample_size"] = "as_given"
     sample_size_multiplier: Positive = 1.0
     log_dispersion: Scalar
+    by_capture_rate: bool = False  # weight the sexes and parts of a catch by their capture rates
+    floor: float = Field(default=0.0, ge=0, le=0.1)  # added to every proportion
+
+    @model_validator(mode="after")
+    def _floor_suits_likelihood(self) -> Self:
+        if self.floor and self.likelihood not in ("relative_multinomial", "dirichlet_multinomial"):
+            raise SettingError(f"expected none with the likelihood {self.likelihood}", "floor")
+        return self
 
 
 class Increments(Weighted):
@@ -208,7 +246,10 @@ class Advice(ControlRule):
     season_years: Span
     gear_years: Span
     growth_year: Year
+    sex_ratio_years: Span | None = None  # divide mean recruitment by these years' mean sex ratio
     two_season: TwoSeason | None = None
+    averages_curves: bool = False  # average selectivity, retention and discard mortality apart
+    stated: bool = True  # if not, the rest are placeholders and the model gives no advice
 
 
 class Gmacs(Settings):
@@ -219,6 +260,11 @@ class Gmacs(Settings):
     equilibrium_years: int = Field(default=200, ge=3, le=MAX_EQUILIBRIUM_YEARS)
     polynomial_normal: bool = True  # ADMB's approximation of the normal distribution
     mature_mortality_in_observations: bool = True  # for immature crab too
+    female_curve_for_pooled_indices: bool = True  # an index of both sexes has one selectivity
+    unfitted_catch_constants: bool = True  # catch rows that are not fitted add their constant
+    # The years whose fishing seasons the fault ``fishing_seasons`` takes.
+    equilibrium_seasons: Literal["growth_year", "last_year"] = "growth_year"
+    ofl_seasons: Literal["any_year", "last_year"] = "any_year"
 
 
 class SeasonalSettings(Settings):
@@ -240,19 +286,36 @@ class SeasonalSettings(Settings):
     male: Sex
     female: Sex | None = None
     fleets: dict[str, Fleet] = Field(min_length=1, max_length=MAX_FLEETS)
-    catch: dict[str, Weighted] = Field(min_length=1)
+    catch: dict[str, CatchSeries] = Field(min_length=1)
+    effort_gives: Literal["catch", "capture_rate"] = "catch"  # in a row with effort and no catch
     indices: dict[str, IndexSeries] = {}
     compositions: dict[str, CompositionSet] = {}
     tags: Weighted = Field(default_factory=Weighted)
     increments: Increments = Field(default_factory=Increments)
+    maturity: Weighted = Field(default_factory=Weighted)
     penalties: Penalties = Field(default_factory=Penalties)
-    unused: dict[str, Scalar] = {}  # parameters that add only their priors
+    shared_mortality: dict[str, SharedMortality] = {}
+    unused: dict[str, Single] = {}  # parameters that add only their priors and penalties
     advice: Advice
     harvest_strategy: HarvestStrategy | None = None
     projection: SeasonalProjection = Field(default_factory=SeasonalProjection)
     priors: dict[str, Prior] = {}  # by parameter's name, in place of any other
     gmacs: Gmacs | None = None
     published: Published | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _placeholders_for_absent_advice(cls, content: Any) -> Any:
+        if not isinstance(content, dict) or "advice" in content:
+            return content
+        year = content.get("last_year")
+        year = year if isinstance(year, int) else FIRST_POSSIBLE_YEAR
+        spans = {key: [year, year] for key in Advice.model_fields if key.endswith("_years")}
+        return content | {"advice": {"stated": False, "tier": 4, "growth_year": year, **spans}}
+
+    def growing_as(self, sex: str) -> Sex:
+        """The sex whose growth this one has."""
+        return self.male if self.sexes[sex].growth.form == "as_male" else self.sexes[sex]
 
     @property
     def sexes(self) -> dict[str, Sex]:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from jaxcrab.models.seasonal.settings.schedules import (
     ByYear,
+    Single,
     Varying,
     in_force,
     number_periods,
@@ -18,6 +19,7 @@ from jaxcrab.models.settings import (
     SettingError,
     Settings,
     Share,
+    Span,
     require_increasing,
     require_keys,
 )
@@ -30,9 +32,12 @@ CURVE_PARAMETERS = {
     "logistic_95": ("log_size_50", "log_size_95"),
     "anchored_logistic": ("log_slope",),
     "falling_logistic": ("log_mean", "log_slope"),
+    "falling_logistic_sd": ("log_mean", "log_sd"),
     "stacked_logistic": ("log_share", "log_mean_1", "log_sd_1", "log_mean_2", "log_sd_2"),
     "ascending_normal": ("log_sd", "log_peak"),
     "double_normal": ("log_left_sd", "log_peak", "log_right_sd"),
+    "plateau_normal": ("log_left_sd", "log_peak", "log_right_sd", "plateau", "largest"),
+    "log_plateau_normal": ("log_left_sd", "log_peak", "log_right_sd", "log_plateau", "largest"),
 }
 INCREMENT_PARAMETERS = {
     "linear": ("intercept", "decline", "scale"),
@@ -46,6 +51,13 @@ _CURVE_KEYS = {
     "table": ("values",),
     "mirror": ("fleet",),
 }
+_MOLTING_KEYS = {
+    "as_male": (),
+    "always": (),
+    "logistic": ("mean", "cv"),
+    "table": ("values",),
+    "by_class": ("probabilities",),
+}
 
 
 class Curve(Settings):
@@ -56,9 +68,12 @@ class Curve(Settings):
         "logistic_95",
         "anchored_logistic",
         "falling_logistic",
+        "falling_logistic_sd",
         "stacked_logistic",
         "ascending_normal",
         "double_normal",
+        "plateau_normal",
+        "log_plateau_normal",
         "by_class",
         "spline",
         "table",
@@ -75,15 +90,17 @@ class Curve(Settings):
     values: ByYear[list[Share]] | None = None
     fleet: str | None = None
     one_at_class: SizeClass | None = None
+    high_grading: Varying | None = None  # the share by which the scaled curve is then lowered
+    flat_years: list[Span] = []  # in which it is 1 at every size, whatever its form
 
     @model_validator(mode="after")
     def _keys_suit_form(self) -> Self:
         require_keys(self.parameters, CURVE_PARAMETERS.get(self.form, ()), self.form, "parameters")
-        optional = {"form", "parameters"}
-        optional |= {"log_maximum", "one_at_class"} if self.parameters or self.log_values else set()
-        optional |= {"falling_logistic": {"log_values"}, "spline": {"flat_ends"}}.get(
-            self.form, set()
-        )
+        optional = {"form", "parameters", "flat_years"}
+        if self.parameters or self.log_values:
+            optional |= {"log_maximum", "one_at_class", "high_grading"}
+        optional |= {"log_values"} if self.form.startswith("falling_logistic") else set()
+        optional |= {"flat_ends"} if self.form == "spline" else set()
         given = {key for key in self.model_fields_set if getattr(self, key)}
         require_keys(given - optional, _CURVE_KEYS.get(self.form, ()), self.form)
         require_increasing(self.knots, "knots")
@@ -96,22 +113,31 @@ class Curve(Settings):
             f"parameters.{key}": self.parameters[key] for key in CURVE_PARAMETERS.get(self.form, ())
         }
         named |= {f"log_values[{n}]": value for n, value in enumerate(self.log_values, start=1)}
-        return named | ({"log_maximum": self.log_maximum} if self.log_maximum else {})
+        scaling = {"log_maximum": self.log_maximum, "high_grading": self.high_grading}
+        return named | {key: value for key, value in scaling.items() if value}
 
 
 class Growth(Settings):
     """Where molting crab go: fixed matrices, or a distribution about a mean increment."""
 
-    form: Literal["fixed", "gamma_increment", "gamma_size", "normal"]
+    form: Literal[
+        "fixed", "gamma_increment", "gamma_size", "gamma_size_plus_group", "normal", "as_male"
+    ]
     matrix: ByYear[list[list[NonNegative]]] | None = None  # a row for each class before the molt
     increment: Literal["linear", "by_class", "power", "two_point"] | None = None
     parameters: dict[str, Varying] = {}
     increments: list[Varying] = []
+    most_classes: SizeClass | None = None  # that a crab can grow in one molt
+    pools_longer_growth: bool = False  # into the furthest class, rather than dropping it
 
     @model_validator(mode="after")
     def _keys_suit_form(self) -> Self:
         given = {key for key in ("matrix", "increment", "increments") if getattr(self, key)}
-        needed = ["matrix"] if self.form == "fixed" else ["increment"]
+        needed = {"fixed": ["matrix"], "as_male": []}.get(self.form, ["increment"])
+        if self.most_classes and not self.increment:
+            raise SettingError(f"expected none with the form {self.form}", "most_classes")
+        if self.pools_longer_growth and not self.most_classes:
+            raise SettingError("expected `most_classes` with this", "pools_longer_growth")
         require_keys(given, needed + ["increments"] * (self.increment == "by_class"), self.form)
         expected = INCREMENT_PARAMETERS.get(self.increment or "", ())
         require_keys(self.parameters, expected, self.increment or self.form, "parameters")
@@ -129,23 +155,39 @@ class Growth(Settings):
 
 
 class Molting(Settings):
-    form: Literal["always", "logistic", "table"]
+    """The probability of molting by size or, as a sex's ``maturing``, of maturing at a molt."""
+
+    form: Literal["always", "logistic", "table", "by_class", "as_male"]
     mean: Varying | None = None
     cv: Varying | None = None
     values: ByYear[list[Share]] | None = None
+    probabilities: list[Varying] = []
+    roughness: NonNegative = 0.0  # the weight of a penalty on their differences
 
     @model_validator(mode="after")
     def _keys_suit_form(self) -> Self:
-        needed = {"always": (), "logistic": ("mean", "cv"), "table": ("values",)}[self.form]
-        require_keys(self.model_fields_set - {"form"}, needed, self.form)
+        optional = {"form", "roughness"} if self.form == "by_class" else {"form"}
+        require_keys(self.model_fields_set - optional, _MOLTING_KEYS[self.form], self.form)
         return self
+
+    def named_parameters(self) -> dict[str, Varying]:
+        if self.mean and self.cv:
+            return {"mean": self.mean, "cv": self.cv}
+        return {f"probabilities[{n}]": own for n, own in enumerate(self.probabilities, start=1)}
 
 
 class MortalityStep(Settings):
     """M from this class upward, or the log of its multiplier if M is relative."""
 
     from_class: SizeClass
-    value: Scalar
+    value: Single
+    multiplies: bool = False  # the value is a multiplier of ``rate``
+
+
+class SharedMortality(Single):
+    """The log of a multiplier of M that several groups, or several spans of years, share."""
+
+    years: dict[str, list[Span]] = Field(min_length=1)  # by group, such as ``male.mature``
 
 
 class Mortality(Settings):
@@ -180,4 +222,5 @@ class Sex(Settings):
     growth: Growth
     molting: Molting
     maturation: ByYear[list[Share]] | None = None
+    maturing: Molting | None = None  # a curve with parameters, in place of that table
     natural_mortality: dict[str, Mortality]

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from jaxcrab.models.settings import (
     FIRST_POSSIBLE_YEAR,
+    NonNegative,
     ParameterSetting,
     Positive,
     Scalar,
@@ -41,7 +42,16 @@ def in_force(table: dict[int, ValueT], year: int) -> ValueT:
     return table[max((first for first in table if first <= year), default=min(table))]
 
 
+class NormalPenalty(Settings):
+    """A weighted normal density about 0. Unlike a prior, it counts for a fixed parameter too."""
+
+    sd: Positive
+    weight: NonNegative = 1.0
+
+
 class Single(ParameterSetting):
+    penalty: NormalPenalty | None = None
+
     @model_validator(mode="after")
     def _one_value(self) -> Self:
         self.require_length(1, "start")

@@ -3,7 +3,7 @@
 Seasons, parts, periods and size classes are counted from 1, as in the files.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jaxcrab.errors import Finding, Place
@@ -80,6 +80,20 @@ class IncrementRow(NamedTuple):
     place: Place
 
 
+class MaturityRow(NamedTuple):
+    """The share of a survey's new-shell males between two sizes that were mature."""
+
+    series: str  # the index that this survey gives
+    year: int
+    season: int
+    fleet: str
+    lower: float
+    upper: float
+    sample_size: float
+    observed: float
+    place: Place
+
+
 class EnvironmentRow(NamedTuple):
     series: str
     year: int
@@ -101,23 +115,33 @@ class SeasonalSpecification:
     findings: tuple[Finding, ...] = ()  # what looked wrong while the files were read
     warnings: tuple[str, ...] = ()  # why no result from these files should be used as it stands
     unit_labels: Place | None = None  # where a gmacs.dat states its units
+    # Where a GMACS folder states each setting, by its key or by the start of its key.
+    setting_places: dict[tuple[str | int, ...], Place] = field(default_factory=dict)
+    peels: int = 0  # the years that a gmacs.dat takes off the end
+    maturity: list[MaturityRow] = field(default_factory=list)
+    # Other GMACS versions that the files could be meant for, each with its settings.
+    other_versions: tuple[tuple[str, SeasonalSettings], ...] = ()
 
     # A model keeps its specification, to peel itself. Only its arrays may choose a program.
     def __repr__(self) -> str:
         return "SeasonalSpecification(...)"
 
 
-def last_year_needed(row: IndexRow | CompositionRow) -> int:
+def last_year_needed(row: IndexRow | CompositionRow | MaturityRow) -> int:
     """A fit to one year also uses the first season of the next."""
     return row.year - (row.season == 1)
 
 
 def fished_seasons(
-    catch: list[CatchRow], years: range, fleet: str, sex: str
+    catch: list[CatchRow], years: range, fleet: str, sex: str, *, observed_only: bool = False
 ) -> list[tuple[int, int]]:
-    """The years and seasons with a deviation: any row gives males one, a female row females."""
-    rows = (row for row in catch if row.fleet == fleet and row.year in years)
-    return sorted({(row.year, row.season) for row in rows if sex in ("male", row.sex)})
+    """The years and seasons with a deviation: any row gives males one, a female row females.
+
+    With ``observed_only``, the first such row must have a catch.
+    """
+    rows = (row for row in reversed(catch) if row.fleet == fleet and row.year in years)
+    firsts = {(row.year, row.season): row for row in rows if sex in ("male", row.sex)}
+    return sorted(when for when, row in firsts.items() if row.observed > 0 or not observed_only)
 
 
 def joined_samples(rows: list[CompositionRow]) -> dict[tuple[str, int, int], list[CompositionRow]]:
@@ -131,13 +155,35 @@ def joined_samples(rows: list[CompositionRow]) -> dict[tuple[str, int, int], lis
     return {key: sorted(parts, key=lambda row: row.part) for key, parts in samples.items()}
 
 
-def in_model_years(row: IndexRow | CompositionRow, settings: SeasonalSettings) -> bool:
+def in_model_years(
+    row: IndexRow | CompositionRow | MaturityRow, settings: SeasonalSettings
+) -> bool:
     return row.year >= settings.first_year and last_year_needed(row) <= settings.last_year
+
+
+def unfished_samples(
+    settings: SeasonalSettings, catch: list[CatchRow], compositions: list[CompositionRow]
+) -> dict[tuple[str, int, int], list[CompositionRow]]:
+    """Samples that are weighted by capture rates, in seasons when their fleets have none."""
+    fished = {(row.fleet, row.year, row.season) for row in catch}
+
+    def is_unfished(row: CompositionRow) -> bool:
+        series = settings.compositions[row.series]
+        is_weighted = series.by_capture_rate and series.parts[row.part - 1].from_catch
+        is_fished = (row.fleet, row.year, row.season) in fished and row.year <= settings.last_year
+        return is_weighted and not is_fished and in_model_years(row, settings)
+
+    samples = joined_samples(compositions)
+    return {key: rows for key, rows in samples.items() if all(map(is_unfished, rows))}
 
 
 def index_rows(specification: SeasonalSpecification) -> list[IndexRow]:
     """The index rows that the model's years can use."""
     return [row for row in specification.indices if in_model_years(row, specification.settings)]
+
+
+def maturity_rows(specification: SeasonalSpecification) -> list[MaturityRow]:
+    return [row for row in specification.maturity if in_model_years(row, specification.settings)]
 
 
 def samples_by_likelihood(
