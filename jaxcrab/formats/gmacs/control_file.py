@@ -1,16 +1,22 @@
 """GMACS's control file: its sections in order, and those that say how the data are fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from jaxcrab.errors import Finding
 from jaxcrab.formats.gmacs.control_fleets import log_start, read_curves, read_fishing
 from jaxcrab.formats.gmacs.control_rows import CHANGES, SHORT_ROW, WALKS, Rows, Style
 from jaxcrab.formats.gmacs.control_stock import read_stock
-from jaxcrab.formats.gmacs.data_file import numbered
+from jaxcrab.formats.gmacs.dimensions import numbered
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record
 from jaxcrab.models.seasonal.settings.model import MAX_SERIES
-from jaxcrab.models.seasonal.settings.specification import ALL, CompositionRow, IndexRow
+from jaxcrab.models.seasonal.settings.specification import (
+    ALL,
+    CompositionRow,
+    IndexRow,
+    MaturityRow,
+)
 
 _CHANGES = tuple(column for column in CHANGES if column != "block form")
 _CATCHABILITY = Style("survey_q", SHORT_ROW, "natural", WALKS)
@@ -20,17 +26,8 @@ _LIKELIHOODS = {
     2: "robust",
     5: "dirichlet",
     6: "dirichlet_multinomial",
+    7: "relative_multinomial",
 }
-_COMPOSITION_ROWS = (
-    "likelihood",
-    "tail compression",
-    "tail threshold",
-    "aggregator",
-    "catch or survey",
-    "sample size multiplier",
-    "weight",
-    "catchability",
-)
 _PENALTIES = {
     "recruitment_differences": 6,
     "sex_ratio": 7,
@@ -47,6 +44,7 @@ class ControlFile:
     equilibrium_years: int
     indices: list[IndexRow]
     compositions: list[CompositionRow]
+    maturity: list[MaturityRow] = field(default_factory=list)
 
 
 def read_control(rows: Rows) -> ControlFile:
@@ -60,13 +58,18 @@ def read_control(rows: Rows) -> ControlFile:
     settings["tags"] = Stated(weight, weight=weight.number(0, 0))
     weights = tokens.row("catch weights", list(rows.data.catch))
     settings["catch"] = {
-        name: Stated(weights, weight=weights.number(name, 0)) for name in rows.data.catch
+        name: Stated(
+            weights, weight=weights.number(name, 0), effort_years=rows.data.effort_years.get(name)
+        )
+        for name in rows.data.catch
     }
     settings["penalties"] = _read_penalties(rows, fleets, fishing)
     tokens.end("end of the control file")
     if not rows.order.count("par_devs"):
         rows.order.add("par_devs", Stated(weight, start=0.0, estimate=False))
-    return ControlFile(rows, settings, equilibrium_years, indices, compositions)
+    names = numbered(settings["indices"])
+    maturity = [row._replace(series=names[int(row.series)]) for row in rows.data.maturity]
+    return ControlFile(rows, settings, equilibrium_years, indices, compositions, maturity)
 
 
 def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
@@ -102,11 +105,16 @@ def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
             if row.integer(column):
                 raise row.refuse(column, "an added CV that changes over the years")
         own = tokens.row(f"added CV of {name}", SHORT_ROW)
-        if rows.is_estimated(own) and own.integer("prior"):
-            raise own.refuse(
-                "prior", "a prior on an added CV, which GMACS applies to another value"
+        is_misapplied = rows.is_estimated(own) and own.integer("prior", -1, 4) > 0
+        if is_misapplied:
+            message = (
+                "This prior is left out. GMACS applies it to a value that it never sets, so it "
+                "does not hold the added CV there either, and the objectives differ by a constant."
             )
-        index["log_extra_cv"] = rows.parameter("log_add_cv", own, "log")
+            rows.findings.append(Finding(own.place, message))
+        index["log_extra_cv"] = rows.parameter(
+            "log_add_cv", own, "log", has_prior=not is_misapplied
+        )
     named = [
         row._replace(series=names[int(row.series)], extra_cv_of=names[int(row.extra_cv_of)])
         for row in data.indices
@@ -117,9 +125,9 @@ def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
 def _name(rows: Rows, data: list[Any], *fields: str) -> str:
     """A fleet's name, with the codes that these rows share."""
     words = [data[0].fleet]
-    for field in fields:
-        value, *others = {getattr(row, field) for row in data}
-        is_plain = value == ALL or (field == "sex" and len(rows.size.sexes) == 1)
+    for code in fields:
+        value, *others = {getattr(row, code) for row in data}
+        is_plain = value == ALL or (code == "sex" and len(rows.size.sexes) == 1)
         words += [value] * (not others and not is_plain)
     return "_".join(words)
 
@@ -127,13 +135,10 @@ def _name(rows: Rows, data: list[Any], *fields: str) -> str:
 def _read_compositions(
     rows: Rows, indices: list[str]
 ) -> tuple[dict[str, Stated], list[CompositionRow]]:
-    blocks, is_old = rows.data.compositions, rows.layout.composition_rows == 6
+    blocks = rows.data.compositions
     columns = [f"block {number + 1}" for number in range(len(blocks))]
-    absent = ("tail threshold", "catchability") * is_old
     options = {
-        key: rows.tokens.row(f"composition {key}", columns)
-        for key in _COMPOSITION_ROWS
-        if key not in absent
+        key: rows.tokens.row(f"composition {key}", columns) for key in rows.layout.composition_rows
     }
     members: dict[int, list[int]] = {}
     for block in range(len(blocks)):
@@ -143,15 +148,18 @@ def _read_compositions(
         group.append(block)
     dispersions = [
         rows.read("log_vn", f"sample size multiplier {n + 1}", "all_logged")
-        for n in range(max(members, default=0))
+        for n in range(max(len(blocks) * rows.layout.dispersion_by_block, *members, 0))
     ]
     series: dict[str, Stated] = {}
     named = []
     for number, group in members.items():
-        likelihoods = [
-            options["likelihood"].code(block, _LIKELIHOODS, {7: "this likelihood"})
-            for block in group
-        ]
+        likelihoods = [options["likelihood"].code(block, _LIKELIHOODS) for block in group]
+        unscaled = {options["catch or survey"].number(block) < 0 for block in group}
+        rows.tokens.implies("2.20.35", "relative_multinomial" in likelihoods)
+        rows.tokens.implies("2.20.37", any(unscaled))
+        if len(unscaled) > 1:
+            option = "joining parts that are scaled by their sample size with parts that are not"
+            raise options["catch or survey"].refuse(group[-1], option)
         if len(set(likelihoods)) > 1:
             raise options["likelihood"].error(
                 group[-1], "expected the same as the blocks that it joins"
@@ -163,6 +171,7 @@ def _read_compositions(
         series[name] = Stated(
             options["likelihood"],
             likelihood=likelihoods[0],
+            join="as_given" if any(unscaled) else "times_sample_size",
             parts=[_part(options, block, indices) for block in group],
             sample_size_multiplier=options["sample size multiplier"].positive(group[-1]),
             weight=options["weight"].number(group[-1], 0),
@@ -174,14 +183,11 @@ def _read_compositions(
 
 
 def _part(options: dict[str, Record], block: int, indices: list[str]) -> Stated:
-    kinds, refused = (
-        options["catch or survey"],
-        dict.fromkeys((-1, -2), "parts not scaled by sample size"),
-    )
-    part = Stated(kinds, from_catch=kinds.code(block, {1: True, 2: False}, refused))
+    kinds = options["catch or survey"]
+    part = Stated(kinds, from_catch=kinds.code(block, {1: True, 2: False, -1: True, -2: False}))
     if options["tail compression"].flag(block):
         if "tail threshold" not in options:
-            raise options["tail compression"].refuse(block, "tail compression in GMACS 2.20.14")
+            raise options["tail compression"].refuse(block, "tail compression before GMACS 2.20.15")
         part["tail"] = options["tail threshold"].number(block, 0, 0.49)
     if "catchability" in options and options["catchability"].integer(block) > 0:
         part["catchability_of"] = options["catchability"].code(block, numbered(indices))

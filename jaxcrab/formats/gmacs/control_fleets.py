@@ -3,9 +3,10 @@
 import math
 from typing import NamedTuple
 
+from jaxcrab.errors import Finding
 from jaxcrab.formats.gmacs.control_rows import BLOCK_ROW, Rows, Style
-from jaxcrab.formats.gmacs.data_file import numbered
-from jaxcrab.formats.gmacs.stated import Stated
+from jaxcrab.formats.gmacs.dimensions import numbered
+from jaxcrab.formats.gmacs.stated import Stated, tables_in
 from jaxcrab.formats.gmacs.tokens import Record
 from jaxcrab.models.seasonal.settings.processes import CURVE_PARAMETERS
 from jaxcrab.models.seasonal.settings.specification import fished_seasons
@@ -23,6 +24,7 @@ _FORMS = {
     12: "spline",
     13: "stacked_logistic",
     14: "ascending_normal",
+    15: "plateau_normal",
 }
 _CURVES = Style(
     "S_pars_est", BLOCK_ROW, "log", {1: ("multiply_exp", False), 2: ("add", False)}, True
@@ -95,7 +97,7 @@ def read_curves(rows: Rows) -> dict[str, Stated]:
 
 def _read_curve(rows: Rows, options: _Options, kind: str, sex: str, fleet: str) -> Stated:
     size, types, what = rows.size, options.types[sex], f"{fleet} {sex} {kind}"
-    flat = ("zero", "one") if rows.layout.controls > 17 else ("one", "zero")
+    flat = rows.layout.flat_curves
     mirrors = dict.fromkeys(range(-len(size.fleets), 0), "mirror")
     form = types.code(
         fleet, _FORMS | numbered(flat, 5) | mirrors, {7: "the four-parameter double normal"}
@@ -105,12 +107,17 @@ def _read_curve(rows: Rows, options: _Options, kind: str, sex: str, fleet: str) 
     if form in ("one", "zero", "mirror", "table"):
         rows.long_rows(_CURVES, what, has_maximum)
         if -code > size.fleets.index(fleet) + 1:
-            rows.notes.append(
-                f"{what} mirrors a later fleet, which GMACS leaves at 1 in most years."
+            message = (
+                f"{what} mirrors a later fleet. jaxcrab follows the mirror, but GMACS leaves the "
+                "curve at 1 in most years, so their answers differ."
             )
+            rows.findings.append(Finding(types.place, message))
         return Stated(types, form=form, fleet=size.fleets[-code - 1] if code < 0 else None)
     if not is_own:
         return Stated(types, form="as_male")
+    rows.tokens.implies("2.20.35", form == "plateau_normal")
+    if form == "plateau_normal" and rows.rules.logs_plateau:
+        form = "log_plateau_normal"
     keys = CURVE_PARAMETERS.get(form, ())
     if has_maximum and len(keys) != 2:
         raise options.maximum[sex].refuse(fleet, "a maximum on a curve without two parameters")
@@ -118,7 +125,8 @@ def _read_curve(rows: Rows, options: _Options, kind: str, sex: str, fleet: str) 
         options.extra[sex].integer(fleet, code != 8, size.classes) if code in (1, 8, 9, 12) else 0
     )
     knots, values = extra * (form == "spline"), extra if code else size.classes
-    read = rows.long_rows(_CURVES, what, len(keys) + knots + values + has_maximum)
+    unlogged = [n for n, key in enumerate(keys) if not key.startswith("log_")]
+    read = rows.long_rows(_CURVES, what, len(keys) + knots + values + has_maximum, unlogged)
     curve = Stated(types, form=form, log_maximum=read.pop() if has_maximum else None)
     if keys:
         curve["parameters"] = dict(zip(keys, read, strict=False))
@@ -135,10 +143,28 @@ def _read_curve(rows: Rows, options: _Options, kind: str, sex: str, fleet: str) 
     return curve
 
 
+def _curves(fleets: dict[str, Stated]) -> list[Stated]:
+    gears = (fleet[sex] for fleet in fleets.values() for sex in ("male", "female") if sex in fleet)
+    return [gear[kind] for gear in gears for kind in ("selectivity", "retention")]
+
+
+def check_plateaus(fleets: dict[str, Stated]) -> None:
+    """The files do not show whether a pin holds a plateau's share or its logarithm."""
+    for curve in _curves(fleets):
+        for key, other in (("plateau", "2.20.45a"), ("log_plateau", "2.20.45")):
+            for share in tables_in(curve.get("parameters", {}).get(key, {})):
+                start = share.get("start", 0) if "sd" not in share else 0
+                if start < 0 if key == "plateau" else start > 0:
+                    problem = (
+                        "expected a share from 0 to 1. From 2.20.45a, GMACS's pin holds its "
+                        f"logarithm; try --gmacs-version {other}"
+                    )
+                    raise curve.place.error("plateau of selectivity 15", problem)
+
+
 def settle_knots(fleets: dict[str, Stated]) -> None:
     """Turn the parameters that place a spline's knots into sizes, once any pin has set them."""
-    gears = (fleet[sex] for fleet in fleets.values() for sex in ("male", "female") if sex in fleet)
-    for curve in (gear[kind] for gear in gears for kind in ("selectivity", "retention")):
+    for curve in _curves(fleets):
         if "knots" in curve:
             curve["knots"] = [math.exp(min(knot["start"], 20)) for knot in curve["knots"]]
 
@@ -148,9 +174,13 @@ def read_fishing(rows: Rows, fleets: dict[str, Stated]) -> dict[str, Record]:
     size, table = rows.size, {}
     catch = [row for block in rows.data.catch.values() for row in block]
     years = range(size.first_year, size.last_year + 1)
+    by_effort = "effort_gives" in rows.data.settings
     for name, fleet in fleets.items():
         row = table[name] = rows.tokens.row(f"F controls of {name}", _FISHING)
-        male, female = (len(fished_seasons(catch, years, name, sex)) for sex in ("male", "female"))
+        male, female = (
+            len(fished_seasons(catch, years, name, sex, observed_only=by_effort))
+            for sex in ("male", "female")
+        )
         free, female_free = (
             rows.is_estimated(row, phase) and male > 0 for phase in ("phase", "female phase")
         )
@@ -180,6 +210,9 @@ def read_fishing(rows: Rows, fleets: dict[str, Stated]) -> dict[str, Record]:
         }
         for sex, (level, deviations) in fishing.items():
             level_group, deviation_group, count = groups[sex]
+            if male and level["start"] != log_start(row, sex):
+                given, used = row.number(f"{sex} start"), math.exp(min(level["start"], 700))
+                rows.moved_starts.append((level, given, used))
             rows.order.add(level_group, level)
             rows.order.add(deviation_group, deviations, max(count, 1))
             if sex in fleet:

@@ -1,14 +1,17 @@
 """The control file's rows of parameters, and their changes over the years."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
-from jaxcrab.formats.gmacs.data_file import YEARS, DataFile, numbered
+from jaxcrab.errors import Finding, Place
+from jaxcrab.formats.gmacs.arithmetic import Arithmetic
+from jaxcrab.formats.gmacs.data_file import DataFile
+from jaxcrab.formats.gmacs.dimensions import YEARS, numbered
+from jaxcrab.formats.gmacs.layouts import ControlLayout
 from jaxcrab.formats.gmacs.par_order import ParOrder
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
-from jaxcrab.formats.gmacs.versions import ControlLayout
 from jaxcrab.models.seasonal.settings.model import MAX_SERIES, MAX_YEARS
 from jaxcrab.models.seasonal.settings.schedules import years_of
 from jaxcrab.models.settings import LAST_POSSIBLE_YEAR
@@ -21,7 +24,7 @@ BLOCK_ROW = (*SHORT_ROW, "relative")
 DEVIATION_BOUND = 12.0
 
 OPERATIONS = {1: "add", 2: "multiply", 3: "multiply_exp"}
-_PRIORS = {0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
+_PRIORS = {-1: "", 0: "uniform", 1: "normal", 2: "lognormal", 3: "beta", 4: "gamma"}
 
 # As the row gives it; its logarithm, with the prior on the row's scale; or all of it logged.
 Scale = Literal["natural", "log", "all_logged"]
@@ -48,13 +51,20 @@ class Rows:
     """What the sections of a control file share, and the parameters read so far."""
 
     def __init__(
-        self, tokens: Tokens, layout: ControlLayout, data: DataFile, last_phase: int
+        self,
+        tokens: Tokens,
+        layout: ControlLayout,
+        rules: Arithmetic,
+        data: DataFile,
+        last_phase: int,
     ) -> None:
         self.tokens, self.layout, self.data, self.size = tokens, layout, data, data.dimensions
-        self.last_phase, self.estimate_deviations = last_phase, False
+        self.rules, self.last_phase, self.estimate_deviations = rules, last_phase, False
         self.order = ParOrder()
-        self.moved_starts: list[int] = []  # their lines
+        self.moved_starts: list[tuple[Stated, float, float]] = []  # as given, and as used
+        self.late_phases: list[Place] = []  # past the last
         self.notes: list[str] = []
+        self.findings: list[Finding] = []
         self.block_groups = numbered(self._read_block_groups())
         self.treatments = numbered(self._read_treatments())
 
@@ -90,7 +100,9 @@ class Rows:
                 {
                     "series": link.code("series", numbered(names)),
                     "power": power,
-                    "standardise": [link.integer("from", *YEARS), link.integer("to", *YEARS)],
+                    "standardise": None
+                    if link.number("from") == link.number("to")
+                    else [link.integer("from", *YEARS), link.integer("to", *YEARS)],
                 }
                 for link in self.tokens.table(
                     "environmental link", links.integer(n, 0, MAX_SERIES), columns
@@ -101,6 +113,7 @@ class Rows:
         ]
 
     def is_estimated(self, row: Record, column: str | int = "phase") -> bool:
+        self.late_phases += [row.place] * (row.integer(column) > self.last_phase)
         return 0 < row.integer(column) <= self.last_phase
 
     def bounded(
@@ -113,7 +126,9 @@ class Rows:
             return Stated(row, start=start, estimate=False)
         return Stated(row, start=start, lower=lower, upper=upper)
 
-    def parameter(self, group: str, row: Record, scale: Scale = "natural") -> Stated:
+    def parameter(
+        self, group: str, row: Record, scale: Scale = "natural", *, has_prior: bool = True
+    ) -> Stated:
         estimate = self.is_estimated(row)
         given = [row.number(column) for column in ("start", "lower", "upper")]
         start, lower, upper = given if scale == "natural" else map(_log, given)
@@ -123,9 +138,11 @@ class Rows:
         if not math.isfinite(lower if estimate else setting["start"]):
             raise row.error("lower", "expected a number above 0, since its logarithm is estimated")
         if setting["start"] != start:
-            self.moved_starts.append(row.place.line)
-        if estimate:
-            setting["prior"] = _prior(row, row.code("prior", _PRIORS), scale)
+            used = setting["start"] if scale == "natural" else math.exp(setting["start"])
+            self.moved_starts.append((setting, given[0], used))
+        self.tokens.implies("2.20.36", row.number("prior") == -1)
+        if estimate and has_prior and (form := row.code("prior", _PRIORS)):
+            setting["prior"] = _prior(row, form, scale)
         return self.order.add(group, setting)
 
     def read(
@@ -133,12 +150,18 @@ class Rows:
     ) -> Stated:
         return self.parameter(group, self.tokens.row(what, columns), scale)
 
-    def long_rows(self, style: Style, what: str, count: int) -> list[Stated]:
+    def long_rows(
+        self, style: Style, what: str, count: int, unlogged: Collection[int] = ()
+    ) -> list[Stated]:
         """A curve's parameters, then the rows of their blocks and links."""
         rows = list(self.tokens.table(what, count, LONG_ROW))
-        settings = [self.parameter(style.group, row, style.scale) for row in rows]
-        for setting, row in zip(settings, rows, strict=True):
-            self.add_changes(setting, row, style, what)
+        styles = [style._replace(scale="natural") if n in unlogged else style for n in range(count)]
+        settings = [
+            self.parameter(style.group, row, own.scale)
+            for row, own in zip(rows, styles, strict=True)
+        ]
+        for setting, row, own in zip(settings, rows, styles, strict=True):
+            self.add_changes(setting, row, own, what)
         return settings
 
     def spans(self, row: Record, column: str) -> list[list[int]]:

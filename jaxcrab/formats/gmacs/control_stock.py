@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxcrab.errors import Finding
 from jaxcrab.formats.gmacs.control_rows import (
     BLOCK_ROW,
     CHANGES,
@@ -15,31 +16,20 @@ from jaxcrab.formats.gmacs.control_rows import (
     Rows,
     Style,
 )
-from jaxcrab.formats.gmacs.data_file import numbered
-from jaxcrab.formats.gmacs.stated import Stated
+from jaxcrab.formats.gmacs.dimensions import numbered, read_mortality_shares
+from jaxcrab.formats.gmacs.layouts import (
+    BIAS_YEARS,
+    COPIED_GROWTH,
+    RECRUIT_SIZES,
+    REFERENCE_CLASS,
+    TERMINAL_MOLT,
+)
+from jaxcrab.formats.gmacs.stated import Stated, tables_in
 from jaxcrab.formats.gmacs.tokens import Record
 from jaxcrab.models.seasonal.settings.model import MAX_EQUILIBRIUM_YEARS
 from jaxcrab.models.seasonal.settings.processes import INCREMENT_PARAMETERS
 from jaxcrab.models.seasonal.settings.schedules import number_periods
 
-_CONTROLS = (
-    "first year of recruitment deviations",
-    "last year of recruitment deviations",
-    "terminal molt",
-    "phase of recruitment deviations",
-    "phase of sex ratios",
-    "sex ratio",
-    "initial conditions",
-    "reference class",
-    "male share of MMB",
-    "stock-recruit curve",
-    "sex ratio of projections",
-    "equilibrium years",
-    "phase of parameter deviations",
-    *(f"bias year {number}" for number in range(1, 5)),
-    "form of recruit sizes",
-    "females copy male growth",
-)
 _OLD_CORE_ROW = ("start", "lower", "upper", "phase", "prior", "p1", "p2")
 _MORTALITY_CONTROLS = (
     "relative to",
@@ -60,23 +50,43 @@ _MORTALITY = Style("M_pars_est", SHORT_ROW, "natural", WALKS)
 _STARTS = {0: "unfished", 2: "free", 3: "scaled", 5: "empty"}
 _LOGIT_BOUND = 100.0
 
+_MOST_CLASSES_GROWN = 10
+_LIMITED = {"most_classes": _MOST_CLASSES_GROWN}
+_MATRICES: dict[int, dict[str, Any]] = {
+    1: {"form": "fixed"},
+    2: {"form": "fixed"},
+    3: {"form": "gamma_increment"},
+    4: {"form": "gamma_size"},
+    8: {"form": "normal"},
+    9: {"form": "gamma_increment", **_LIMITED},
+    10: {"form": "gamma_increment", **_LIMITED, "pools_longer_growth": True},
+    11: {"form": "gamma_size_plus_group", **_LIMITED},
+    12: {"form": "gamma_size"},
+}
+
 
 def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
     """The settings of the stock, and the years that GMACS runs to reach an equilibrium."""
-    controls = rows.tokens.row("general controls", _CONTROLS[: rows.layout.controls])
+    controls = rows.tokens.row("general controls", rows.layout.controls)
     size, structure = rows.size, Stated(controls, **rows.data.structure)
     structure.place = rows.data.structure.place
-    structure["terminal_molt"] = controls.flag("terminal molt")
+    structure["terminal_molt"] = controls.integer(TERMINAL_MOLT, 0, 2) > 0
+    if controls.integer(TERMINAL_MOLT) == 2:
+        structure["matures_by_size_before_molt"] = True
+        rows.tokens.implies("2.20.35")
     if structure["terminal_molt"] and len(size.states) == 1:
         raise controls.error("terminal molt", "expected 0 with one maturity state")
     if size.shells == len(size.states) == 2 and not structure["terminal_molt"]:
         raise controls.refuse("terminal molt", "two shells and two maturity states without it")
-    structure["male_share_of_mmb"] = controls.number("male share of MMB", 0, 1)
+    if controls.number("male share of MMB") < 0:
+        structure.update(male_share_of_mmb=1.0, female_share_of_mmb=1.0)
+        rows.notes.append("The male share of MMB is negative, so both sexes count in full.")
+    else:
+        structure["male_share_of_mmb"] = controls.number("male share of MMB", 0, 1)
     equilibrium_years = controls.integer("equilibrium years", 3, MAX_EQUILIBRIUM_YEARS)
     form = controls.code("initial conditions", _STARTS, {1: "a start at a fished equilibrium"})
     controls.code("stock-recruit curve", {0: None}, {1: "a Beverton-Holt curve"})
-    if _CONTROLS[-1] in controls.columns:
-        controls.code(_CONTROLS[-1], {0: None}, {1: "females that copy male growth and molting"})
+    is_copied = COPIED_GROWTH in controls.columns and controls.flag(COPIED_GROWTH)
     rows.estimate_deviations = controls.integer("phase of parameter deviations") > 0
     sexes = {name: Stated(controls, classes=classes) for name, classes in size.sexes.items()}
     initial, recruitment = _read_core(rows, controls, form, sexes)
@@ -85,13 +95,25 @@ def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
     _read_weights(rows, sexes)
     for key in ("mature", "legal"):
         for name, sex in sexes.items():
-            sex[key] = rows.tokens.vector(f"{name} share {key}", size.classes).numbers(0, 1)
+            shares = rows.tokens.vector(f"{name} share {key}", size.classes)
+            sex.put(key, shares, shares.numbers(0, 1))
     recruiting = rows.tokens.vector("recruiting classes", len(sexes))
     for number, sex in enumerate(sexes.values()):
         sex["recruit_classes"] = recruiting.integer(number, 1, size.classes)
     structure["mmb_by_ogive"] = rows.tokens.one("functional maturity flag").flag()
     _read_growth(rows, sexes)
+    if is_copied and len(sexes) == 2:
+        _copy_growth(controls, sexes)
+    skips_molts = any(sex["molting"]["form"] in ("table", "logistic") for sex in sexes.values())
+    two_shells = structure["terminal_molt"] and size.shells == 2
+    if two_shells and skips_molts and rows.rules.old_shell_immatures_molt:
+        option = "a terminal molt with two shells and skipped molts, where all old shells then molt"
+        raise controls.refuse(TERMINAL_MOLT, option)
     _read_mortality(rows, sexes)
+    if rows.layout.has_mortality_shares:
+        rows.data.seasons["mortality_shares"] = read_mortality_shares(
+            rows.tokens, size.first_year, size.last_data_year, len(rows.data.seasons["kinds"])
+        )
     return {
         "structure": structure,
         "initial": initial,
@@ -117,11 +139,15 @@ def _read_core(
         if any(row.integer(column) for column in ("blocks", "link", "deviations")):
             if name != "ln Rbar" or form == "unfished":
                 raise row.refuse("blocks", f"changes over the years in {name}, which GMACS ignores")
-            rows.add_changes(setting, row, _CORE, name)
+            style = _CORE if rows.rules.logs_core_blocks else _CORE._replace(scale="natural")
+            rows.add_changes(setting, row, style, name)
     value = {name: setting for name, (setting, _) in core.items()}
     numbers: list[Any] = list(value.values())[len(value) - listed :]
     if form == "scaled":
-        numbers.insert(controls.integer("reference class", 1, listed + 1) - 1, 0.0)
+        is_stated = REFERENCE_CLASS in controls.columns
+        numbers.insert(
+            controls.integer(REFERENCE_CLASS, 1, listed + 1) - 1 if is_stated else 0, 0.0
+        )
     for number, (name, sex) in enumerate(sexes.items()):
         sex["initial"] = numbers[number * each : (number + 1) * each]
         sex.update({f"recruit_{key}": value[f"{name} recruit {key}"] for key in ("mean", "scale")})
@@ -147,8 +173,8 @@ def _recruitment(rows: Rows, controls: Record) -> Stated:
     logits = rows.bounded(controls, logit, -_LOGIT_BOUND, _LOGIT_BOUND, estimate)
     rows.order.add("rec_dev_est", deviations, last - first + 1)
     rows.order.add("logit_rec_prop_est", logits, last - first + 1)
-    ramp = [controls.integer(f"bias year {number}") for number in range(1, 5)]
-    by_density = _CONTROLS[17] in controls.columns and controls.flag(17)
+    ramp = [controls.integer(year) for year in BIAS_YEARS if year in controls.columns]
+    by_density = RECRUIT_SIZES in controls.columns and controls.flag(RECRUIT_SIZES)
     return Stated(
         controls,
         years=[first, last],
@@ -162,6 +188,8 @@ def _recruitment(rows: Rows, controls: Record) -> Stated:
 
 def _bias(year: int, *ramp: int) -> float:
     """The share of the bias correction: rising between two years, level, then falling."""
+    if not ramp:
+        return 1.0
     stage = next((number for number, end in enumerate(ramp) if year <= end), 0)
     if stage in (0, 2):
         return stage / 2
@@ -181,11 +209,15 @@ def _read_weights(rows: Rows, sexes: dict[str, Stated]) -> None:
         for state in size.states:
             what = f"{name} weight at size"
             if years:
-                table = {year: tokens.vector(what, size.classes).numbers(0) for year in years}
+                vectors = {year: tokens.vector(what, size.classes) for year in years}
+                table = Stated(vectors[years[0]])
+                for year, vector in vectors.items():
+                    table.put(year, vector, vector.numbers(0))
             else:
                 law = tokens.row(what, ("a", "b"))
                 weights = law.number("a", 0) * abs(midpoints) ** law.number("b", 0, 10)
-                table = {size.first_year: weights.tolist()}
+                table = Stated(law)
+                table.put(size.first_year, law, weights.tolist())
             sex["weight"][state] = table
 
 
@@ -200,10 +232,16 @@ def _read_growth(rows: Rows, sexes: dict[str, Stated]) -> None:
         for name in sexes
         if len(size.states) == 2
     }
-    matrices = {1: "fixed", 2: "fixed", 3: "gamma_increment", 4: "gamma_size", 8: "normal"}
     increments = {1: "linear", 2: "by_class", 3: "by_class", 4: "power", 5: "two_point"}
     for name, options in growth.items():
-        form = options.code("matrix", matrices, dict.fromkeys((5, 6, 7), "von Bertalanffy growth"))
+        matrix = options.code(
+            "matrix", _MATRICES, dict.fromkeys((5, 6, 7), "von Bertalanffy growth")
+        )
+        form = matrix["form"]
+        tokens.implies("2.20.35", options.integer("matrix") > 8)
+        if options.integer("matrix") == 12:
+            message = "As in GMACS, growth matrix 12 acts as 4, with no limit on the classes grown."
+            rows.findings.append(Finding(options.place, message))
         increment = (
             None
             if form == "fixed" and options.integer("increment") <= 0
@@ -214,7 +252,7 @@ def _read_growth(rows: Rows, sexes: dict[str, Stated]) -> None:
             size.classes * (increment == "by_class"),
         )
         read = rows.long_rows(_GROWTH, f"{name} growth", by_class + len(keys))
-        sexes[name]["growth"] = Stated(options, form=form)
+        sexes[name]["growth"] = Stated(options, **matrix)
         if form != "fixed":
             parameters = dict(zip(keys, read[by_class:], strict=True))
             sexes[name]["growth"].update(
@@ -245,6 +283,20 @@ def _read_growth(rows: Rows, sexes: dict[str, Stated]) -> None:
         sexes[name]["maturation"] = (
             _ogives(rows, options, name) if is_table else [1.0] * size.classes
         )
+
+
+def _copy_growth(controls: Record, sexes: dict[str, Stated]) -> None:
+    """GMACS reads the females' rows, then gives each of their periods the males' matrix."""
+
+    def shape(sex: Stated) -> tuple[int, set[str]]:
+        spans = {repr(table["years"]) for table in tables_in(sex["growth"]) if "years" in table}
+        return sex["classes"], spans | set(map(str, list(sex["growth"].get("matrix", ()))[1:]))
+
+    if shape(sexes["male"]) != shape(sexes["female"]):
+        raise controls.refuse(
+            COPIED_GROWTH, "copied growth where the sexes' classes or blocks differ"
+        )
+    sexes["female"].update({key: Stated(controls, form="as_male") for key in ("growth", "molting")})
 
 
 def _tables(
@@ -293,7 +345,8 @@ def _read_mortality(rows: Rows, sexes: dict[str, Stated]) -> None:
             "years_as": "years as",
         }.items():
             others[key] = None if others.get("same_as") else row.code(column, earlier)
-            if others[key] and size.shells == 2 and row.integer(column) > 1:
+            is_mistaken = size.shells == 2 and rows.rules.mistakes_mortality_groups
+            if others[key] and is_mistaken and row.integer(column) > 1:
                 raise row.refuse(
                     column, "any group but the first with two shells, which GMACS mistakes"
                 )

@@ -1,13 +1,16 @@
 """GMACS's data file, in its numeric and keyword formats."""
 
 from bisect import bisect_right
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any
 
+from jaxcrab.errors import Finding
+from jaxcrab.formats.gmacs.dimensions import YEARS, Dimensions, numbered, read_frame
+from jaxcrab.formats.gmacs.layouts import DIMENSIONS_IN_DATA, DataLayout
+from jaxcrab.formats.gmacs.run_file import RunFile
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
-from jaxcrab.formats.gmacs.versions import VERSIONS, DataLayout
+from jaxcrab.formats.gmacs.versions import span
 from jaxcrab.models.seasonal.settings import model as limits
 from jaxcrab.models.seasonal.settings.model import MATURITY_STATES, SEXES, SHELLS
 from jaxcrab.models.seasonal.settings.specification import (
@@ -19,16 +22,17 @@ from jaxcrab.models.seasonal.settings.specification import (
     EnvironmentRow,
     IncrementRow,
     IndexRow,
+    MaturityRow,
     TagRow,
 )
-from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR, MAX_SIZE_CLASSES
-
-YEARS = FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
+from jaxcrab.models.settings import LAST_POSSIBLE_YEAR, MAX_SIZE_CLASSES
 
 _CATCH = "year, season, fleet, sex, catch, CV, type, unit, multiplier, effort, discard mortality"
 _INDEX = "q, year, season, fleet, sex, maturity, index, CV, unit, timing"
 _COMPOSITION = "year, season, fleet, sex, type, shell, maturity, sample size"
 _TAG = "release, sex, recapture, years at liberty, growth period, fleet, year, count"
+_MATURITY = "year, season, fleet, index, q, size, bin, sample size, share mature, uncertainty"
+_AVERAGED = "averages effort"
 
 _KEYWORDS = {
     "unit": {"biomass": "biomass", "abundance": "numbers"},
@@ -39,27 +43,6 @@ _KEYWORDS = {
     "shell": {"undetermined": ALL} | {f"{name}_shell": name for name in SHELLS},
 }
 
-RowT = TypeVar("RowT")
-
-
-def numbered(names: Iterable[RowT], first: int = 1) -> dict[int, RowT]:
-    return dict(enumerate(names, start=first))
-
-
-class Dimensions(NamedTuple):
-    first_year: int
-    last_year: int  # after any peel
-    last_data_year: int
-    fleets: list[str]
-    sexes: dict[str, int]  # and the classes of each
-    states: tuple[str, ...]
-    shells: int
-    edges: list[float]
-
-    @property
-    def classes(self) -> int:
-        return len(self.edges) - 1
-
 
 @dataclass
 class DataFile:
@@ -68,7 +51,6 @@ class DataFile:
     dimensions: Dimensions
     structure: Stated
     seasons: Stated
-    versions: range = VERSIONS
     catch: dict[str, list[CatchRow]] = field(default_factory=dict)
     index_is_retained: list[bool] = field(default_factory=list)
     indices: list[IndexRow] = field(default_factory=list)
@@ -78,79 +60,25 @@ class DataFile:
     increment_likelihood: str = "gamma"
     environment: list[EnvironmentRow] = field(default_factory=list)
     environment_names: list[str] = field(default_factory=list)
+    maturity: list[MaturityRow] = field(default_factory=list)
+    effort_years: dict[str, list[list[int]]] = field(default_factory=dict)  # by catch series
+    settings: dict[str, Any] = field(default_factory=dict)  # others that this file states
+    findings: list[Finding] = field(default_factory=list)
 
 
-def read_data(tokens: Tokens, layout: DataLayout, peels: Record) -> DataFile:
-    data = _read_dimensions(tokens, peels)
+def read_data(tokens: Tokens, layout: DataLayout, run: RunFile) -> DataFile:
+    size, structure, seasons = run.frame or read_frame(tokens, DIMENSIONS_IN_DATA)
+    data = DataFile(size.peeled(run.peels), structure, seasons)
     blocks = _Blocks(tokens, layout, data)
     blocks.read_catch()
     blocks.read_indices()
     blocks.read_compositions()
     blocks.read_growth()
-    if layout.has_method_flags:
-        tokens.one("male ogive flag").code(0, {0: None}, {1: "male maturity ogive data"})
-        data.versions = VERSIONS[-1:]
+    if layout.has_maturity_data and tokens.one("maturity data flag").flag():
+        blocks.read_maturity()
     blocks.read_environment()
     tokens.end("end of the data file")
     return data
-
-
-def _read_dimensions(tokens: Tokens, peels: Record) -> DataFile:
-    first = tokens.one("first year").integer(0, *YEARS)
-    latest = min(first + limits.MAX_YEARS - 1, LAST_POSSIBLE_YEAR - 2)
-    last = tokens.one("last year").integer(0, first + 2, latest)
-    most = {
-        "seasons": limits.MAX_SEASONS,
-        "fleets": limits.MAX_FLEETS,
-        "sexes": 2,
-        "shell conditions": 2,
-        "maturity states": 2,
-    }
-    seasons, fleets, sexes, shells, states = (
-        tokens.one(f"number of {name}").integer(0, 1, limit) for name, limit in most.items()
-    )
-    classes = tokens.one("number of size classes").integer(0, 2, MAX_SIZE_CLASSES)
-    recruitment, growth, mmb, _ = (
-        tokens.one(f"season of {name}").integer(0, 1, seasons)
-        for name in ("recruitment", "growth", "MMB", "numbers in the output")
-    )
-    by_sex = tokens.vector("size classes of each sex", sexes)
-    own_classes = {SEXES[sex]: by_sex.integer(sex, 2, classes) for sex in range(sexes)}
-    edges = tokens.vector("size breaks", classes + 1)
-    share_rows = tokens.one("type of M shares").code(0, {1: 1, 2: last - first + 1})
-    shares = {}
-    for year in range(first, first + share_rows):
-        row = tokens.vector("shares of M by season", seasons)
-        shares[year] = row.numbers(0, 1)
-        if abs(sum(shares[year]) - 1) > 1e-5:
-            raise row.error(0, f"expected shares that sum to 1; found {sum(shares[year]):g}")
-    names: list[str] = []
-    for _ in range(fleets):
-        names.append(unused_name(tokens.word("fleet name"), names))
-    kinds, meanings = tokens.vector("season types", seasons), {0: "instantaneous", 1: "continuous"}
-    return DataFile(
-        Dimensions(
-            first,
-            last - peels.integer(0, 0, last - first - 2),
-            last,
-            names,
-            own_classes,
-            MATURITY_STATES[:states],
-            shells,
-            edges.numbers(),
-        ),
-        Stated(edges, size_edges=edges.numbers(), shells=shells, maturity_states=states),
-        Stated(
-            kinds,
-            kinds=[
-                kinds.code(n, meanings, {2: "exploitation-rate seasons"}) for n in range(seasons)
-            ],
-            mortality_shares=shares,
-            growth=growth,
-            recruitment=recruitment,
-            mmb=mmb,
-        ),
-    )
 
 
 class _Blocks:
@@ -195,8 +123,11 @@ class _Blocks:
     def read_catch(self) -> None:
         tokens = self.tokens
         has_keywords = tokens.one("catch format").flag()
-        if self.layout.has_method_flags:
-            tokens.one("effort method").code(0, {0: None}, {1: "the second effort method"})
+        method = tokens.one("effort method") if self.layout.has_effort_method else None
+        if method and method.flag():
+            if not has_keywords:
+                raise method.error(0, "expected 0, since numeric rows mark no years to average")
+            self.data.settings["effort_gives"] = "capture_rate"
         blocks = self._count("catch blocks", 1, limits.MAX_SERIES)
         counts = [] if has_keywords else self._counts("rows in each catch block", blocks)
         for block in range(blocks):
@@ -208,6 +139,8 @@ class _Blocks:
             )
             count = self._count(f"rows in {what}") if has_keywords else counts[block]
             columns = [column for column in _CATCH.split(", ") if column not in header]
+            if has_keywords and method:
+                columns.insert(-1, _AVERAGED)
             name = unused_name("empty", self.data.catch)
             rows: list[CatchRow] = []
             for row in tokens.table(what, count, columns):
@@ -229,6 +162,8 @@ class _Blocks:
                         place=row.place,
                     )
                 )
+                if method and method.flag() and row.flag(_AVERAGED):
+                    self.data.effort_years.setdefault(name, []).append([rows[-1].year] * 2)
             self.data.catch[name] = rows
 
     def read_indices(self) -> None:
@@ -236,9 +171,13 @@ class _Blocks:
         has_keywords = tokens.one("index format").flag()
         series = self._count("index series", 0, limits.MAX_SERIES)
         if has_keywords:
+            if self.layout.has_environment_format and not self.layout.has_maturity_data:
+                tokens.versions = span("2.20.11", "2.20.34")  # only numeric rows gained a column
             for number in range(1, series + 1):
                 what = f"index block {number}"
-                header = self._header(what, "unit, index type, fleet, sex, maturity, shell")
+                is_type_first = tokens.peek().lower() in _KEYWORDS["index type"]  # before 2.20.06
+                first = "index type, unit" if is_type_first else "unit, index type"
+                header = self._header(what, f"{first}, fleet, sex, maturity, shell")
                 self.data.index_is_retained.append(header["index type"] == "retained")
                 own = [column for column in columns if column == "unit" or column not in header]
                 for row in tokens.table(what, self._count(f"rows in {what}"), own):
@@ -254,14 +193,14 @@ class _Blocks:
             )
         if self.layout.has_series_column:
             tokens.end("end of the indices", 999)
-        self.data.versions = range(27, 38) if self.layout.has_series_column else range(14, 29)
 
     def _add_index(self, row: Record, header: dict[str, str], number: int, series: int) -> None:
         codes = self._codes(row, header)
         if codes["sex"] == ALL and len(self.size.sexes) == 2:
-            raise row.refuse(
-                "index", "an index of both sexes, to which GMACS applies one selectivity"
-            )
+            if row.number("timing"):
+                raise row.refuse("timing", "an index of both sexes taken within a season")
+            if codes["maturity"] != ALL and len(self.size.states) == 2:
+                raise row.refuse("index", "an index of both sexes in one maturity state")
         year, season = self._when(row)
         is_used = self.size.first_year <= year <= self.size.last_year + (season == 1)
         self.data.indices.append(
@@ -304,13 +243,16 @@ class _Blocks:
 
     def _composition(self, row: Record, header: dict[str, str], bins: int) -> CompositionRow:
         codes, size = self._codes(row, header), self.size
-        # GMACS selects by shell or by maturity, never both. Where that would lose a choice, refuse.
+        # GMACS selects by shell or by maturity, never both.
         by_maturity = len(size.states) == 2 and codes["sex"] != ALL
         ignored, groups = ("shell", size.shells) if by_maturity else ("maturity", len(size.states))
         if codes[ignored] != ALL and groups == 2:
-            raise row.refuse(
-                0, f"a composition of one {ignored} group here, which GMACS reads as all"
+            message = (
+                f"As in GMACS, a composition whose {ignored} is {codes[ignored]} is compared with "
+                f"crab of every {ignored} group. This is the first such row."
             )
+            if all(finding.message != message for finding in self.data.findings):
+                self.data.findings.append(Finding(row.place, message))
         codes[ignored] = ALL
         return CompositionRow(
             "",
@@ -359,14 +301,42 @@ class _Blocks:
             return row.integer(column)
         return bisect_right(edges, row.number(column, edges[0], edges[-1]))
 
+    def read_maturity(self) -> None:
+        """The shares of new-shell males that a survey found mature, by size."""
+        tokens, series = self.tokens, len(self.data.index_is_retained)
+        tokens.implies("2.20.36")
+        tokens.keyword("likelihood of the maturity data", {"binomial": None})
+        weight = tokens.one("weight of the maturity data")
+        self.data.settings["maturity"] = Stated(weight, weight=weight.number(0, 0))
+        bins = self._count("maturity bins", 1, MAX_SIZE_CLASSES)
+        edges = tokens.vector("breaks of the maturity bins", bins + 1).numbers(0)
+        firsts: dict[int, Record] = {}
+        for row in tokens.table("maturity", self._count("maturity rows"), _MATURITY.split(", ")):
+            first, own = firsts.setdefault(row.integer("year"), row), row.integer("bin", 1, bins)
+            for column in ("season", "fleet", "index"):
+                if row.number(column) != first.number(column):
+                    raise row.refuse(column, "a second survey of maturity in one year")
+            self.data.maturity.append(
+                MaturityRow(
+                    str(row.integer("index", 1, series)),
+                    *self._when(row),
+                    fleet=row.code("fleet", self.meanings["fleet"]),
+                    lower=edges[own - 1],
+                    upper=edges[own],
+                    sample_size=row.number("sample size", 0),
+                    observed=row.number("share mature", 0, 1),
+                    place=row.place,
+                )
+            )
+
     def read_environment(self) -> None:
         tokens, names, rows = self.tokens, self.data.environment_names, 0
-        has_names = tokens.one("environment format").flag()
+        has_names = self.layout.has_environment_format and tokens.one("environment format").flag()
         for number in range(1, self._count("environmental series", 0, limits.MAX_SERIES) + 1):
             what = f"environmental series {number}"
-            span = tokens.row(what, ["number"] * has_names + ["first year", "last year"])
-            first = span.integer("first year", *YEARS)
-            rows += span.integer("last year", first, LAST_POSSIBLE_YEAR) - first + 1
+            years = tokens.row(what, ["number"] * has_names + ["first year", "last year"])
+            first = years.integer("first year", *YEARS)
+            rows += years.integer("last year", first, LAST_POSSIBLE_YEAR) - first + 1
             names.append(
                 unused_name(tokens.word(f"{what}: name") if has_names else str(number), names)
             )

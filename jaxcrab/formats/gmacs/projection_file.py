@@ -3,7 +3,9 @@
 from typing import Any, NamedTuple
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.gmacs.data_file import Dimensions
+from jaxcrab.formats.gmacs.data_file import DataFile
+from jaxcrab.formats.gmacs.dimensions import Dimensions
+from jaxcrab.formats.gmacs.layouts import ProjectionLayout
 from jaxcrab.formats.gmacs.stated import Stated
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.models.advice_settings import MAX_LEVELS, MAX_PROJECTED_YEARS
@@ -30,25 +32,50 @@ _SPANS = {
 }
 
 
-def read_projection(tokens: Tokens, size: Dimensions) -> ProjectionFile:
-    wants_msy = tokens.one("MSY flag").flag()
+def read_projection(
+    tokens: Tokens, layout: ProjectionLayout, data: DataFile, years: int | None
+) -> ProjectionFile:
+    """``years`` to project come from gmacs.dat where this file gives no last year."""
+    size, wants_msy = data.dimensions, tokens.one("MSY flag").flag()
+    wants_mey = layout.has_mey_flag and tokens.one("MEY flag").flag()
     fixed = tokens.row("fleets with fixed F", size.fleets)
     advice = Stated(fixed, **_spans(_span_rows(tokens, ""), size))
-    advice["spr_target"] = tokens.one("SPR target").number(0, 0.001, 0.999)
+    advice.put("spr_target", row := tokens.one("SPR target"), row.number(0, 0.001, 0.999))
     advice["tier"] = tokens.one("tier").code(0, {3: 3, 4: 4}, {5: "Tier 5"})
-    advice["alpha"] = tokens.one("alpha").number(0, 0, 0.999)
-    advice["beta"] = tokens.one("beta").number(0, advice["alpha"], 0.999)
-    advice["gamma"] = tokens.one("gamma").positive()
-    advice["buffer"] = round(1 - tokens.one("ABC multiplier").number(0, 0.001, 1), 12)
+    advice.put("alpha", row := tokens.one("alpha"), row.number(0, 0, 0.999))
+    advice.put("beta", row := tokens.one("beta"), row.number(0, advice["alpha"], 0.999))
+    advice.put("gamma", row := tokens.one("gamma"), row.positive())
+    row = tokens.one("ABC multiplier")
+    advice.put("buffer", row, round(1 - row.number(0, 0.001, 1), 12))
+    fished = {row.season for block in data.catch.values() for row in block}
+    if of_curves := fished & set(size.seasons_of_mean_curves):
+        if of_curves != fished:
+            problem = "not supported: type 3 for some seasons with a catch but not for all"
+            raise data.seasons.place.error("season types", problem)
+        advice["averages_curves"] = True
     wants_yield = tokens.one("yield curve flag").flag()
     name, notes = tokens.file.path.name, []
     if wants_msy:
         curve = " and the yield curve" * wants_yield
         notes.append(f"Not computed from {name}: MSY from a stock-recruit curve{curve}.")
+    if wants_mey:
+        notes.append(f"Not computed from {name}: F_MEY, the F of the maximum economic yield.")
+    last_year = tokens.one("last year of the projection") if layout.has_last_year else None
     rows = _projection_rows(tokens)
+    if wants_mey or layout.always_has_economics:
+        tokens.vector("prices by size", size.classes)
+        tokens.vector("days for each unit of F", len(size.fleets))
+        tokens.vector("costs of a day", len(size.fleets))
+        tokens.one("recruitment option for MEY")
+    tokens.one("most draws")
+    tokens.one("diagnostics flag")
+    tokens.end("end of the projection file")
     # Authors who never project leave anything here, and that must not stop their fits.
     try:
         projection = _projection(rows, size)
+        if last_year:
+            years = last_year.integer(0, 0, size.last_year + MAX_PROJECTED_YEARS) - size.last_year
+        projection |= {"years": min(years, MAX_PROJECTED_YEARS)} if years and years > 0 else {}
     except InputError as error:
         projection = {}
         notes.append(
@@ -73,7 +100,8 @@ def _spans(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
     first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
 
     def year(record: Record, column: int, if_zero: int, least: int = first) -> int:
-        stand_ins = {0: if_zero, -1: first + 1}
+        # From 2.20.39, a projection may carry on from a year that is written as negative.
+        stand_ins = {0: if_zero, -1: first + 1} | {-own: own for own in range(first, last + 1)}
         return stand_ins.get(record.integer(column)) or record.integer(column, least, last)
 
     spans: dict[str, Any] = {}
@@ -94,7 +122,7 @@ def _projection_rows(tokens: Tokens) -> dict[str, Record]:
     def each(*names: str) -> dict[str, Record]:
         return {name: tokens.one(name) for name in names}
 
-    rows = each("last year of the projection", "type of projection", "number of strategies")
+    rows = each("type of projection", "number of strategies")
     count = rows["number of strategies"].integer(0, 0, MAX_SERIES)
     rows["levels"] = tokens.vector("levels of the strategies", count)
     rows |= each("bycatch flag", "replicates", "fixed Bmsy")
@@ -104,18 +132,17 @@ def _projection_rows(tokens: Tokens) -> dict[str, Record]:
     rows |= each("mean recruitment", "sigma R", "autocorrelation", "first deviation")
     rows |= each("control rule flag", "state strategy flag")
     count = tokens.one("number of harvest strategy parameters").integer(0, 0, MAX_SERIES)
-    for number in range(count + 2):
+    for number in range(count):
         tokens.one(f"harvest strategy setting {number + 1}")
-    tokens.end("end of the projection file")
     return rows
 
 
 def _projection(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
     settings = _spans(rows, size)
-    years = rows["last year of the projection"].integer(0, 0, size.last_year + MAX_PROJECTED_YEARS)
-    settings |= {"years": years - size.last_year} if years > size.last_year else {}
     if rows["number of strategies"].integer(0, 0, MAX_LEVELS):
-        unit = rows["type of projection"].code(0, {1: "absolute", 2: "mean"})
+        unit = rows["type of projection"].code(
+            0, {1: "absolute", 2: "mean"}, {3: "multiples of Fmsy"}
+        )
         # GMACS's control rule holds the dead catch to the ABC, and is off for multiples of mean F.
         capped = rows["control rule flag"].flag() and unit == "absolute"
         settings |= {

@@ -13,6 +13,10 @@ class Stated(dict[str, Any]):
     def __init__(self, source: Record | Place, /, **settings: Any) -> None:
         super().__init__((key, value) for key, value in settings.items() if value is not None)
         self.place = source.place if isinstance(source, Record) else source
+        self.own_places: dict[str | int, Place] = {}  # of values stated on another line
+
+    def put(self, key: Any, source: Record, value: Any) -> None:
+        self[key], self.own_places[key] = value, source.place
 
     def error(self, problem: str, *key: str | int) -> InputError:
         """A fault at the line of the innermost table that the key reaches."""
@@ -24,6 +28,17 @@ class Stated(dict[str, Any]):
                 break
             place = getattr(node, "place", place)
         return place.error(key_name(key), problem)
+
+
+def places_in(node: Any, *key: str | int) -> dict[tuple[str | int, ...], Place]:
+    """The line of every table of settings, and of every value that has its own, by key."""
+    places = {}
+    if isinstance(node, Stated):
+        places = {key: node.place} | {(*key, own): at for own, at in node.own_places.items()}
+    for part, child in node.items() if isinstance(node, dict) else enumerate(node):
+        if isinstance(child, dict | list):
+            places |= places_in(child, *key, part)
+    return places
 
 
 def tables_in(node: Any) -> Iterator[dict[str, Any]]:

@@ -11,6 +11,7 @@ from math import inf, isfinite
 from typing import TypeVar
 
 from jaxcrab.errors import InputError, Place, expected_one_of
+from jaxcrab.formats.gmacs.versions import Versions, span
 from jaxcrab.formats.text import TextFile
 
 MAX_CHARACTERS = 10_000_000
@@ -25,6 +26,8 @@ class Misread(InputError):
     """A fault in a stream of values. ``position`` is how many were read soundly before it."""
 
     position = 0
+    is_refusal = False  # of an option that is not supported
+    is_within_row = False  # a wrong value in a row that fills its own lines
 
 
 @dataclass(frozen=True)
@@ -49,16 +52,20 @@ class Record:
         name = self.columns[index] if index < len(self.columns) else f"value {index + 1}"
         is_alone = len(self.values) == 1 and not self.columns
         field = self.what if is_alone else f"{self.what}: {name}"
-        return self.tokens.error(self.first + index, field, problem)
+        fault = self.tokens.error(self.first + index, field, problem)
+        fault.is_within_row = self.tokens.is_whole_row(self)
+        return fault
 
     def refuse(self, column: str | int, option: str) -> Misread:
-        return self.error(column, f"not supported: {option}")
+        fault = self.error(column, f"not supported: {option}")
+        fault.is_refusal = fault.problem.startswith("not supported")  # unless a slip led to it
+        return fault
 
     def number(self, column: str | int = 0, low: float = -inf, high: float = inf) -> float:
         value = self.values[self._index(column)]
         if not low <= value <= high:
-            span = f"{low:g} or more" if high == inf else f"{low:g} to {high:g}"
-            raise self.error(column, f"expected {span if low < high else low}; found {value:g}")
+            wanted = f"{low:g} or more" if high == inf else f"{low:g} to {high:g}"
+            raise self.error(column, f"expected {wanted if low < high else low}; found {value:g}")
         return value
 
     def positive(self, column: str | int = 0) -> float:
@@ -110,6 +117,19 @@ class Tokens:
         self.position = 0
         self._slip: Misread | None = None
         self.mended_slips: list[Misread] = []  # rows of a table that slipped, and slipped back
+        self.versions: Versions = ()  # if the file fits others than those of its layout
+        self.since: list[Versions] = []  # those that know the codes read so far
+
+    def implies(self, first_version: str, is_used: bool = True) -> None:
+        """Note that the file uses something which came with this version."""
+        if is_used:
+            self.since.append(span(first_version))
+
+    def is_whole_row(self, record: Record) -> bool:
+        """Whether several values fill their lines, with no slip before them."""
+        first, end = record.first, record.first + len(record.values)
+        on_lines = self._starts_line(first) and self._starts_line(end)
+        return end - first > 1 and on_lines and not self._starts_line(first + 1) and not self._slip
 
     @property
     def remaining(self) -> int:
@@ -134,6 +154,9 @@ class Tokens:
             raise self.error(len(self.words), what, f"expected {wanted}; the file ends first")
         self.position += count
         return self.position - count
+
+    def peek(self) -> str:
+        return self.words[self.position] if self.remaining else ""
 
     def word(self, what: str) -> str:
         return self.words[self._advance(1, what)]

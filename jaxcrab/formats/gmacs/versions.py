@@ -1,112 +1,79 @@
-"""GMACS's versions, 2.20.14 to 2.20.37, and the layouts of their files.
-
-A version is held as its last number. Header comments are often wrong, so a layout is found by
-reading the file in each until one ends where it should.
-"""
+"""GMACS's versions, in order, and what a folder says about which of them wrote it."""
 
 import gzip
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Collection, Iterable
+from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple, TypeVar
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.gmacs.tokens import Misread, Tokens
+from jaxcrab.formats.text import find_file
 
-VERSIONS = range(14, 38)
-
-# Where files leave a choice: the versions in use, and the latest arithmetic within a layout.
-_PREFERRED = (22, 32, 34, 31)
-
-_VERSION = re.compile(r"2\.20\.([0-9]{2})[a-z]?")
-
-LayoutT = TypeVar("LayoutT")
-ReadT = TypeVar("ReadT")
-
-
-class ControlLayout(NamedTuple):
-    has_treatments: bool  # of environmental series; the core rows are then long
-    controls: int
-    composition_rows: int
-    versions: range
-
-
-CONTROL_LAYOUTS = (
-    ControlLayout(False, 17, 8, range(15, 31)),
-    ControlLayout(False, 17, 6, range(14, 15)),
-    ControlLayout(False, 18, 8, range(29, 32)),
-    ControlLayout(True, 18, 8, range(32, 34)),
-    ControlLayout(True, 19, 8, range(32, 38)),
+VERSIONS = (
+    *(f"2.20.{number:02}" for number in range(6, 46)),
+    "2.20.45a",
+    "2.20.46",
+    "2.20.47",
+    "3.00.00",
+    "3.00.01",
 )
 
+Versions = tuple[str, ...]
 
-class DataLayout(NamedTuple):
-    has_series_column: bool
-    has_method_flags: bool
-
-
-DATA_LAYOUTS = (DataLayout(True, False), DataLayout(False, False), DataLayout(True, True))
-
-
-def version_name(version: int) -> str:
-    return f"2.20.{version}"
+# Where files leave a choice: the versions in use, and else the latest.
+_PREFERRED = ("2.20.22", "2.20.32", "2.20.34", "2.20.31", "2.20.37", "2.20.45")
+_SAME_AS = {"2.20.45b": "2.20.45a", "3.00": "3.00.01"}
+_HEADING = re.compile(r"GMACS(?: Version)? +([0-9]\.[0-9]{2}(?:\.\w+)*)", re.IGNORECASE)
 
 
-def parse_version(text: str) -> int:
-    match = _VERSION.fullmatch(text.strip())
-    if not match or int(match[1]) not in VERSIONS:
-        problem = f"expected {_span(VERSIONS)}; found {text!r}"
-        raise InputError(problem, field="gmacs_version")
-    return int(match[1])
+def span(first: str = VERSIONS[0], last: str = VERSIONS[-1]) -> Versions:
+    return VERSIONS[VERSIONS.index(first) : VERSIONS.index(last) + 1]
 
 
-def _span(versions: Sequence[int]) -> str:
-    return " to ".join(map(version_name, sorted({versions[0], versions[-1]})))
+def describe(versions: Collection[str]) -> str:
+    """Such as ``2.20.15 to 2.20.30``."""
+    runs = (list(run) for chosen, run in groupby(VERSIONS, versions.__contains__) if chosen)
+    return " or ".join(" to ".join(dict.fromkeys((run[0], run[-1]))) for run in runs)
 
 
-def read_by_trial(
-    tokens: Tokens, layouts: Sequence[LayoutT], read: Callable[[LayoutT], ReadT]
-) -> tuple[LayoutT, ReadT]:
-    """The layout in which a file reads, or else the fault in the one that read furthest."""
-    faults = []
-    for layout in layouts:
-        tokens.rewind()
-        try:
-            return layout, read(layout)
-        except Misread as fault:
-            faults.append(fault)
-    raise max(faults, key=lambda fault: fault.position)
+def known_version(name: str) -> str | None:
+    """A last letter that changed no input and no equation is dropped."""
+    names = name, _SAME_AS.get(name), re.sub(r"(?<=[0-9])[a-z]$", "", name)
+    return next((own for own in names if own in VERSIONS), None)
 
 
-def choose_version(evidence: Sequence[range], asked: int | None, folder: Path) -> tuple[int, str]:
-    """A version that the files' layouts allow, the weightiest first, and a note of why."""
-    possible = list(VERSIONS)
+def parse_version(text: str) -> str:
+    if not (version := known_version(text.strip())):
+        raise InputError(f"expected {describe(VERSIONS)}; found {text!r}", field="gmacs_version")
+    return version
+
+
+def allowed_by(evidence: Iterable[Versions]) -> Versions:
+    """Authors mix files, so evidence that contradicts the weightier before it is passed over."""
+    possible: Versions = VERSIONS
     for versions in evidence:
-        possible = [version for version in possible if version in versions] or possible
-    if asked is not None:
-        if asked not in evidence[0]:
-            problem = f"the control file is laid out for {_span(evidence[0])}"
-            raise InputError(f"{problem}; found {version_name(asked)}", field="gmacs_version")
-        return asked, f"Read as GMACS {version_name(asked)}, as asked."
-    if len(possible) == 1:
-        return possible[0], f"Read as GMACS {_span(possible)}, from the files' layout."
-    if (stamped := _stamp(folder)) in possible:
-        return stamped, f"Read as GMACS {version_name(stamped)}, which wrote Gmacsall.out."
-    version = next((version for version in _PREFERRED if version in possible), possible[-1])
-    return version, (
-        f"Assumed GMACS {version_name(version)}: the files' layout fits {_span(possible)}. "
-        "--gmacs-version sets another."
-    )
+        possible = tuple(version for version in possible if version in versions) or possible
+    return possible
 
 
-def _stamp(folder: Path) -> int:
-    """The version at the head of GMACS's output, or 0."""
+def likeliest(possible: Versions) -> str:
+    return next((version for version in _PREFERRED if version in possible), possible[-1])
+
+
+def named_in(text: str) -> str | None:
+    """The version in a file's heading, which may be one that jaxcrab does not know."""
+    match = _HEADING.search(text[:400])
+    return match[1] if match else None
+
+
+def stamp(folder: Path) -> str | None:
+    """The version at the head of GMACS's output."""
     for name, opener in (("Gmacsall.out", open), ("Gmacsall.out.gz", gzip.open)):
-        try:
-            with opener(folder / name, "rb") as stream:
-                match = _VERSION.search(stream.read(200).decode("latin-1"))
-        except (OSError, EOFError, zlib.error):
-            continue
-        return int(match[1]) if match else 0
-    return 0
+        if path := find_file(folder, name):
+            try:
+                with opener(path, "rb") as stream:
+                    return named_in(stream.read(400).decode("latin-1"))
+            except (OSError, EOFError, zlib.error):
+                continue
+    return None

@@ -36,6 +36,8 @@ def write_seasonal(
         "format_version": MODEL_FORMAT_VERSION,
         **_shortest(settings.model_dump(exclude_defaults=True)),
     }
+    if not settings.advice.stated:
+        del content["advice"]
     content["data"] = {name: f"{name}.csv" for name in tables}
     files = {folder / f"{name}.csv": table_to_csv(table) for name, table in tables.items()}
     write_new_files(files | {folder / MODEL_FILE: to_toml(content).encode()}, folder)

@@ -63,7 +63,7 @@ def test_the_version_can_be_given_where_files_cannot_tell(tmp_path):
     (folder / "Gmacsall.out").write_text("## GMACS Version 2.20.19; Compiled")
     assert settings_of(folder).gmacs.version == "2.20.19"
     assert "laid out for 2.20.15 to 2.20.30" in str(refusal(folder, gmacs_version="2.20.34"))
-    assert "2.20.14 to 2.20.37" in str(refusal(folder, gmacs_version="3.00.01"))
+    assert "to 3.00.01; found '3.01.00'" in str(refusal(folder, gmacs_version="3.01.00"))
     assert "only to a GMACS folder" in str(refusal("nsrkc-21.0", gmacs_version="2.20.14"))
 
 
@@ -273,7 +273,10 @@ def test_a_start_on_a_bound_becomes_the_midpoint_even_when_fixed(gmacs_folder):
     line = edit(gmacs_folder / "crab.ctl", "-0.7   -3 ", "-3     -3 ")
     specification = read_model(gmacs_folder).specification
     assert specification.settings.recruitment.log_sd.start == [-1]
-    assert f"midpoint: lines {line}." in " ".join(specification.notes)
+    (finding,) = specification.findings
+    assert finding.place.line == line
+    assert "fixed at -3" in finding.message
+    assert "midpoint, -1." in finding.message
 
 
 @pytest.mark.parametrize("name", [*OPTIONS, "bbrkc-2020", "snow-2025", "tanner-2025"])
