@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.compute.devices import current_places, on_all_cores
+from jaxcrab.compute.devices import current_places, on_all_cores, takes_gpu_path
 from jaxcrab.compute.programs import Program
 
 _GPU_LANES = 32
@@ -76,7 +76,7 @@ def lanes_for(model: Any, device: str | None = None) -> int:
     One width means one compilation for a fit, its Hessian and all its sweeps, and bounds memory
     however many runs there are.
     """
-    return int(model.cpu_lanes) if (device or current_places()[0].platform) == "cpu" else _GPU_LANES
+    return _GPU_LANES if takes_gpu_path(device) else int(model.cpu_lanes)
 
 
 def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:

@@ -19,6 +19,9 @@ from jaxcrab.errors import InputError
 ItemT = TypeVar("ItemT")
 OutputT = TypeVar("OutputT")
 
+# Set to 1, this makes a CPU do its work as a GPU would, for tests and for counting launches.
+GPU_PATH_VARIABLE = "JAXCRAB_GPU_PATH"
+
 # A place for each thread: a device, which several may share.
 _places: ContextVar[tuple[Any, ...]] = ContextVar("places")
 
@@ -55,6 +58,15 @@ def find_places(kind: str) -> tuple[Any, ...]:
 
 def current_places() -> tuple[Any, ...]:
     return _places.get(None) or find_places("cpu")
+
+
+def takes_gpu_path(device: str | None = None) -> bool:
+    """Whether work is vmapped into a few wide launches, on a kind of device or the current one.
+
+    The other path makes many narrow launches, side by side on a CPU's cores.
+    """
+    is_forced = os.environ.get(GPU_PATH_VARIABLE, "0") not in ("", "0")
+    return is_forced or (device or current_places()[0].platform) != "cpu"
 
 
 @contextmanager
