@@ -33,6 +33,7 @@ class Result:
         posterior: The draws, in ArviZ's layout, if the command sampled.
         folder: Where it was written or read, if anywhere.
         gmacs_par: For a fit to a model from GMACS files, the text of its ``gmacs.par``.
+        files: The text of each further file of its run folder, by its path there.
     """
 
     summary: dict[str, Any] = field(repr=False)
@@ -41,6 +42,7 @@ class Result:
     posterior: xr.DataTree | None = field(default=None, repr=False)
     folder: Path | None = None
     gmacs_par: str | None = field(default=None, repr=False)
+    files: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def converged(self) -> bool:

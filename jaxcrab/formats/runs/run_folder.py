@@ -4,16 +4,20 @@
 complete after the last, so old and new files can never pass for one run. Only files that it lists
 are ever replaced or removed. If one cannot be, as when a spreadsheet program has it open, the
 earlier run is put back whole.
+
+Some files are there for an author to work on, such as next year's history. One that has been
+edited does not keep the run from opening, and is kept under another name when the run is replaced.
 """
 
 import contextlib
 import hashlib
 import io
+import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -26,10 +30,13 @@ from jaxcrab.results import Result, to_json
 RUN_FORMAT_VERSION = 1
 
 MANIFEST, SUMMARY, POSTERIOR, REPORT = "run.json", "summary.json", "posterior.nc", "report.html"
-TABLES, FIGURES = "tables", "figures"
-_OWN_FILE = re.compile(
-    rf"{SUMMARY}|{POSTERIOR}|{REPORT}|{PAR_FILE}|{TABLES}/\w+\.csv|{FIGURES}/\w+\.png"
+TABLES, FIGURES, GMACS_OUTPUT, HISTORY = "tables", "figures", "gmacs", "history.csv"
+# What jaxcrab alone writes. Any other file of a run is the author's to edit.
+_GENERATED = (
+    *(SUMMARY, POSTERIOR, REPORT, PAR_FILE, f"{TABLES}/*.csv", f"{FIGURES}/*.png"),
+    *(f"{GMACS_OUTPUT}/{name}" for name in ("Gmacsall.out", "gmacs.std", "mcoutREF.rep")),
 )
+_WITHIN_FOLDER = re.compile(r"(\w[\w .-]*/)*\w[\w .-]*")
 
 
 def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
@@ -43,23 +50,13 @@ def check_destination(folder: Path, inputs: Iterable[Path]) -> None:
                 raise InputError(
                     "this input would be overwritten; choose another folder", file=path, field="out"
                 )
-        for path in [
-            folder / SUMMARY,
-            folder / POSTERIOR,
-            folder / REPORT,
-            folder / PAR_FILE,
-            *folder.glob(f"{TABLES}/*.csv"),
-            *folder.glob(f"{FIGURES}/*.png"),
-        ]:
-            if path.exists() and path.resolve() not in ours:
-                raise InputError(
-                    "jaxcrab did not write this file and could overwrite it; choose another folder",
-                    file=path,
-                    field="out",
-                )
+        for pattern in (*_GENERATED, HISTORY):
+            for path in folder.glob(pattern):
+                if path.resolve() not in ours:
+                    raise _not_ours(path)
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         check_writable(nearest)
-    for path in (folder / TABLES, folder / FIGURES, *sorted(ours)):
+    for path in (folder / TABLES, folder / FIGURES, folder / GMACS_OUTPUT, *sorted(ours)):
         with _writing(path):
             if path.exists():
                 check_writable(path)
@@ -77,24 +74,29 @@ def write_run(result: Result, folder: Path) -> Result:
             files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
     if result.gmacs_par is not None:
         files[PAR_FILE] = result.gmacs_par.encode()
+    files |= {name: text.encode() for name, text in result.files.items()}
     manifest = {
         "format": "jaxcrab run",
         "format_version": RUN_FORMAT_VERSION,
         "record": result.record,
         "text_columns": {name: text_columns(table) for name, table in result.tables.items()},
+        "further_files": list(result.files),
     }
     _replace_files(folder, manifest, {}, files)
     return replace(result, folder=folder)
 
 
 def add_rendered(folder: Path, rendered: dict[str, bytes]) -> None:
-    """Replace a run's report and figures. Its results stay whole throughout."""
+    """Replace all that was rendered from a run: its report, figures and any other documents.
+
+    Its results stay whole throughout.
+    """
     manifest = _read_manifest(folder)
-    results = {
-        name: digest
-        for name, digest in manifest["files"].items()
-        if name != REPORT and not name.startswith(FIGURES)
-    }
+    named = {SUMMARY, POSTERIOR, PAR_FILE, *manifest["further_files"]}
+    named |= {f"{TABLES}/{name}.csv" for name in manifest["text_columns"]}
+    results = {name: digest for name, digest in manifest["files"].items() if name in named}
+    if clashes := results.keys() & rendered.keys():
+        raise ValueError(f"rendered files would replace a run's results: {sorted(clashes)}")
     _replace_files(folder, manifest, results, rendered)
 
 
@@ -107,9 +109,22 @@ def _replace_files(
         content = to_json(manifest | {"complete": complete, "files": kept | listed})
         write_atomically(folder / MANIFEST, content.encode())
 
+    if strays := [name for name in files if not _is_own_name(name)]:
+        raise ValueError(f"expected paths within a run folder; found {strays}")
     with _writing(folder):
-        stale = sorted(_listed_files(folder) - set(files) - set(kept))
-        with undone_on_failure([folder / name for name in (*files, *stale, MANIFEST)]):
+        earlier = _listed_files(folder)
+        for name in files:
+            if name not in earlier and (folder / name).exists():
+                raise _not_ours(folder / name)
+        stale = sorted(set(earlier) - set(files) - set(kept))
+        edited = {
+            _name_for_edited(folder / name): (folder / name).read_bytes()
+            for name, digest in earlier.items()
+            if name not in kept and (folder / name).exists() and _is_edited(folder, name, digest)
+        }
+        with undone_on_failure([*(folder / name for name in (*files, *stale, MANIFEST)), *edited]):
+            for path, content in edited.items():
+                write_atomically(path, content)
             write_manifest(bool(kept), dict.fromkeys([*files, *stale]))
             for name in stale:
                 with _writing(folder / name):
@@ -119,8 +134,31 @@ def _replace_files(
                     write_atomically(folder / name, content)
             hashes = {name: hashlib.sha256(own).hexdigest() for name, own in files.items()}
             write_manifest(True, hashes)
-    with contextlib.suppress(OSError):
-        (folder / FIGURES).rmdir()  # if it is left empty
+    for inner in {own for name in stale for own in PurePosixPath(name).parents[:-1]}:
+        with contextlib.suppress(OSError):
+            (folder / inner).rmdir()  # if it is left empty
+
+
+def _is_own_name(name: str) -> bool:
+    return bool(_WITHIN_FOLDER.fullmatch(name)) and name != MANIFEST
+
+
+def _is_edited(folder: Path, name: str, digest: str | None) -> bool:
+    """Whether an author has changed or removed a file that is theirs to work on."""
+    if any(PurePosixPath(name).match(pattern) for pattern in _GENERATED):
+        return False
+    path = folder / name
+    return not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != digest
+
+
+def _name_for_edited(path: Path) -> Path:
+    names = (path.with_stem(f"{path.stem}-edited-{number}") for number in itertools.count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _not_ours(path: Path) -> InputError:
+    problem = "jaxcrab did not write this file and could overwrite it; choose another folder"
+    return InputError(problem, file=path, field="out")
 
 
 def read_run(folder: Path) -> Result:
@@ -155,7 +193,13 @@ def read_run(folder: Path) -> Result:
         for name, text in manifest["text_columns"].items()
     }
     par = content(PAR_FILE).decode() if PAR_FILE in manifest["files"] else None
-    return Result(json.loads(content(SUMMARY)), manifest["record"], tables, posterior, folder, par)
+    files = {
+        name: content(name).decode()
+        for name in manifest["further_files"]
+        if not _is_edited(folder, name, manifest["files"][name])
+    }
+    summary = json.loads(content(SUMMARY))
+    return Result(summary, manifest["record"], tables, posterior, folder, par, files)
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
@@ -173,13 +217,17 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         if not isinstance(manifest.get(key), dict):
             raise InputError("missing; expected an object", file=path, field=key)
     for name in manifest["files"]:
-        if not _OWN_FILE.fullmatch(name):
+        if not _is_own_name(name):
             raise InputError(f"expected a run's own file; found {name!r}", file=path, field="files")
+    further = manifest.setdefault("further_files", [])
+    if not isinstance(further, list) or any(own not in [*manifest["files"]] for own in further):
+        raise InputError("expected a list of the run's files", file=path, field="further_files")
     return manifest
 
 
-def _listed_files(folder: Path) -> set[str]:
-    return set(_read_manifest(folder)["files"]) if (folder / MANIFEST).exists() else set()
+def _listed_files(folder: Path) -> dict[str, str | None]:
+    """The hash of each, or None for one that was being written."""
+    return _read_manifest(folder)["files"] if (folder / MANIFEST).exists() else {}
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import io
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -112,3 +113,38 @@ def test_new_files_are_written_all_or_none(tmp_path, monkeypatch):
         forbid(patch, lambda path: path.name == "second.csv")
         write_new_files({tmp_path / "first.csv": b"1", tmp_path / "second.csv": b"2"}, tmp_path)
     assert not contents(tmp_path)
+
+
+def test_further_files_round_trip_and_outlast_rendering(tmp_path):
+    files = {"history.csv": "year,ofl\n2020,é\n", "gmacs/Gmacsall.out": "text"}
+    write_run(replace(result(611, "first"), files=files), tmp_path)
+    add_rendered(tmp_path, {"chapter.docx": b"\x00\xff", "chapter/page.qmd": b"first"})
+    add_rendered(tmp_path, {"chapter.docx": b"\x01"})
+    assert jaxcrab.open_run(tmp_path).files == files
+    assert (tmp_path / "chapter.docx").read_bytes() == b"\x01"
+    assert not (tmp_path / "chapter").exists()
+    write_run(result(259, "first"), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {"run.json", "summary.json", "tables"}
+
+
+def test_an_authors_edits_are_kept(tmp_path):
+    run = replace(result(611, "first"), files={"history.csv": "year"})
+    write_run(run, tmp_path)
+    for number in (1, 2):
+        add_rendered(tmp_path, {"chapter.qmd": b"written"})
+        (tmp_path / "chapter.qmd").write_text(f"mine {number}")
+    (tmp_path / "history.csv").write_text("year,tac")
+    assert jaxcrab.open_run(tmp_path).summary == {"ofl": 611}
+    write_run(run, tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.glob("*-edited-*")} == {
+        "chapter-edited-1.qmd": "mine 1",
+        "chapter-edited-2.qmd": "mine 2",
+        "history-edited-1.csv": "year,tac",
+    }
+
+
+def test_rendering_leaves_a_users_own_file(earlier, tmp_path):
+    (tmp_path / "chapter.docx").write_text("mine")
+    with pytest.raises(InputError, match="did not write this file"):
+        add_rendered(tmp_path, {"chapter.docx": b"ours"})
+    assert contents(tmp_path) == earlier | {tmp_path / "chapter.docx": b"mine"}
