@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
 from jaxcrab.advice.harvest_strategy import guideline_harvest_level
-from jaxcrab.advice.status import judge_status, tier_level
+from jaxcrab.advice.status import judge_status
 from jaxcrab.compute.devices import on_all_cores
-from jaxcrab.core.control_rules import sloped_rule
+from jaxcrab.control_rules import sloped_rule, tier_level
 from jaxcrab.inference.derived import census_at, derive_one, detail
 from jaxcrab.models.interface import FLEET_OFL, Model, Projectable
 from jaxcrab.models.settings import ControlRule

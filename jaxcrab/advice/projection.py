@@ -13,7 +13,7 @@ from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.simulation import SIMULATE_FUTURE, Plan
 from jaxcrab.compute.batching import chunks
 from jaxcrab.compute.runner import Runner
-from jaxcrab.core.control_rules import MSST_SHARE
+from jaxcrab.control_rules import MSST_SHARE
 from jaxcrab.core.stock_recruitment import CURVES
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Arrays

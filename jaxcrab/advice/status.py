@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jaxcrab.models.interface import Model
 
 
@@ -30,8 +28,3 @@ def judge_status(model: Model, points: Mapping[Any, Any]) -> Status:
         overfished=points[quantity] <= points["msst"],
         projected_below_msst=points["current_mmb"] <= points["msst"],
     )
-
-
-def tier_level(points: Mapping[str, np.ndarray]) -> str:
-    """The branch of the control rule: a above Bmsy, b on the slope, c where fishing is closed."""
-    return "a" if points["b_over_bmsy"] > 1 else "b" if points["f_ofl"] > 0 else "c"

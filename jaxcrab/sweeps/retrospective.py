@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.advice.point import by_year
-from jaxcrab.advice.status import tier_level
 from jaxcrab.compute.runner import Runner
+from jaxcrab.control_rules import tier_level
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import outcome_of, refit

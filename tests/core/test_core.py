@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from jaxcrab import Parameter, Parameters
+from jaxcrab.control_rules import sloped_rule
 from jaxcrab.core import curves, harvest, likelihoods
-from jaxcrab.core.control_rules import sloped_rule
 from jaxcrab.core.growth import molt_and_grow, normal_growth
 
 EDGES = np.arange(63.5, 144, 10)

@@ -6,8 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jaxcrab.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.harvest import two_season_harvest_rate
 from jaxcrab.models.norton.equations.dynamics import Population, Rates
 from jaxcrab.models.norton.equations.processes import Sizes

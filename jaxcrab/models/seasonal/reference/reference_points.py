@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from jaxcrab.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.harvest import two_season_harvest_rate
 from jaxcrab.core.parameters import Values
 from jaxcrab.core.roots import bisect_share
