@@ -40,7 +40,10 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "overfished": status.overfished if is_known else None,
         "projected_below_msst": status.projected_below_msst if is_known else None,
     }
+    if description.bmsy_years:
+        summary["bmsy_years"] = description.bmsy_years
     if rule := description.control_rule:
+        summary["abc_buffer"] = rule.buffer
         tables["control_rule"] = _corners(rule, points["f_msy"])
         if points["f_ofl"] > 0 and 0 < points["b_over_bmsy"] - rule.beta < 1e-6:
             summary["held_at_beta"] = True

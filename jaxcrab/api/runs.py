@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,8 @@ from typing import TYPE_CHECKING
 from jaxcrab.api.launch import save, warned
 from jaxcrab.api.models import PathName
 from jaxcrab.errors import InputError
+from jaxcrab.formats.model_files.history_file import read_history
+from jaxcrab.formats.runs.past_assessments import read_past
 from jaxcrab.formats.runs.run_folder import (
     MANIFEST,
     REPORT,
@@ -43,29 +46,60 @@ def figures(run: PathName | Result) -> dict[str, Callable[[], Figure]]:
     }
 
 
-def report(run: PathName | Result, *, out: PathName | None = None) -> Path:
-    """Write a run's ``report.html``, figures and tables, and return the report's path.
+def report(
+    run: PathName | Result,
+    *,
+    out: PathName | None = None,
+    history: PathName | None = None,
+    past: PathName | Sequence[PathName] = (),
+) -> Path:
+    """Write a run's ``report.html``, figures, ``summary.docx`` and ``chapter.qmd``.
+
+    Returns the report's path. The run keeps a history or past assessments that it is given here.
 
     Args:
         run: A run folder, or a result.
         out: A folder for a copy of the run with its report. By default, the run's own.
+        history: A table of past years' specifications and catches, in place of the run's own.
+        past: Past assessments, whose MMB is drawn beside this run's: run folders, or GMACS's
+            ``Gmacsall.out`` files or their folders.
     """
     result = _opened(run)
     folder = result.folder if out is None else Path(out)
     if folder is None:
         raise InputError("expected a folder, for a result that was not saved", field="out")
-    check_destination(folder, map(Path, result.record["inputs"]))
+    is_own = result.folder is not None and folder.resolve() == result.folder.resolve()
+    if is_own and result is run:
+        result = read_run(folder)  # it may since have taken another run, whose report this must be
+    paths = [Path(own) for own in ([past] if isinstance(past, str | PathLike) else past)]
+    completed = _with_records(result, None if history is None else Path(history), paths)
+    others = [own / MANIFEST if own.is_dir() else own for own in paths]
+    check_destination(folder, [*map(Path, completed.record["inputs"]), *others])
     from jaxcrab.reporting.page import render_files
 
-    if result.folder and folder.resolve() == result.folder.resolve():
-        # The folder may since have taken another run, whose report this must then be.
-        add_rendered(
-            folder, render_files(read_run(folder) if result is run else result, whole=True)
-        )
-    else:
-        save(result, folder, draw=False)
-        add_rendered(folder, render_files(result, whole=True))
+    if completed is not result or not is_own:
+        save(completed, folder, draw=False)
+    add_rendered(folder, render_files(completed, whole=True))
+    if completed is not result:
+        warned(completed, stacklevel=3)
     return folder / REPORT
+
+
+def _with_records(result: Result, history: Path | None, past: list[Path]) -> Result:
+    """The result itself, unless it is given either."""
+    if history is None and not past:
+        return result
+    if "reference_points" not in result.tables:
+        problem = f"applies only to the run of a model; found one of {result.record['command']}"
+        raise InputError(problem, file=result.folder, field="history" if history else "past")
+    from jaxcrab.advice.management import with_management  # these import pandas
+    from jaxcrab.advice.past_assessments import with_past_assessments
+
+    if history:
+        rows, file = read_history(history, result.record["weight_unit"])
+        inputs = result.record["inputs"] | {str(file.path.resolve()): file.sha256}
+        result = with_management(replace(result, record=result.record | {"inputs": inputs}), rows)
+    return with_past_assessments(result, [*map(read_past, past)]) if past else result
 
 
 def compare(

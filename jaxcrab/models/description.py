@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from jaxcrab.errors import Finding, Place
 from jaxcrab.models.advice_settings import HarvestStrategy, Projection
+from jaxcrab.models.history import History
 from jaxcrab.models.settings import ControlRule, Published
 
 # By table of fitted values, data set and year: the line and value of each observation or part.
@@ -55,6 +56,8 @@ class Description:
         warnings: Why no result of this model should be used as it stands.
         sources: Where each observation was read, so that a residual can name its line.
         weight_unit_in_doubt: The data contradict ``weight_unit``, so every weight is marked.
+        history: What past assessments and fisheries recorded, for the management tables.
+        bmsy_years: The first and last of the years that define Bmsy.
     """
 
     name: str
@@ -78,6 +81,8 @@ class Description:
     warnings: tuple[str, ...] = ()
     sources: Sources = field(default_factory=dict)
     weight_unit_in_doubt: bool = False
+    history: History = field(default_factory=History)
+    bmsy_years: tuple[int, int] | None = None
 
     # Programs are looked up by a model's structure, and a new label must not mean a new program.
     def __repr__(self) -> str:

@@ -16,6 +16,7 @@ from jaxcrab.core.parameters import Values
 from jaxcrab.errors import InputError
 from jaxcrab.models.interface import Census, Itemised, Pointwise, Projectable, SizeClasses
 from jaxcrab.models.norton import tables
+from jaxcrab.models.norton.equations.accounts import FLEETS, catch_by_fleet
 from jaxcrab.models.norton.equations.curves import ClassCurve
 from jaxcrab.models.norton.equations.dynamics import Population, Rates, YearInputs, project
 from jaxcrab.models.norton.equations.observations import Compositions, Surveys
@@ -23,6 +24,7 @@ from jaxcrab.models.norton.parts import NortonParts
 from jaxcrab.models.norton.reference.outlook import NortonOutlook
 from jaxcrab.models.norton.reference.tier_four import Pots, biomass
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
+from jaxcrab.models.series import catch_series
 
 
 class Predictions(NamedTuple):
@@ -99,12 +101,16 @@ class NortonModel(NortonParts, Itemised, Projectable):
             "legal_biomass": biomass(population, self.sizes, self.sizes.legal),
             "immature_abundance": jnp.sum(population.winter * (1 - self.sizes.mature), axis=(1, 2)),
             "recruitment": population.inputs.recruits.sum(axis=1),
+            "legal_male_abundance": jnp.sum(population.winter * self.sizes.legal, axis=(1, 2)),
+            "mature_male_abundance": jnp.sum(population.winter * self.sizes.mature, axis=(1, 2)),
+            **catch_series(FLEETS, *catch_by_fleet(population, self.sizes.weight)),
         }
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
         outlook = self.outlook(values)
         crab = outlook.numbers.sum(axis=0)
-        return self.tier_four.advise(outlook.pots, self.sizes, crab, outlook.bmsy)
+        advice = self.tier_four.advise(outlook.pots, self.sizes, crab, outlook.bmsy)
+        return advice | {"natural_mortality": outlook.pots.base_mortality}
 
     def outlook(self, values: Values) -> NortonOutlook:
         population, last = self.population(values), self.last.astype(int)

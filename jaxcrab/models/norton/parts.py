@@ -7,6 +7,7 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Parameters
 from jaxcrab.models.description import Description
 from jaxcrab.models.interface import Model
+from jaxcrab.models.norton.equations.accounts import FLEETS
 from jaxcrab.models.norton.equations.curves import Curve
 from jaxcrab.models.norton.equations.dynamics import Catch
 from jaxcrab.models.norton.equations.observations import Compositions, Cpue, Surveys, Tags
@@ -19,6 +20,7 @@ from jaxcrab.models.norton.equations.processes import (
     Sizes,
 )
 from jaxcrab.models.norton.reference.tier_four import TierFour
+from jaxcrab.models.series import catch_names
 
 
 class NortonParts(Model):
@@ -61,4 +63,7 @@ class NortonParts(Model):
             "legal_biomass": winters,
             "immature_abundance": winters,
             "recruitment": winters[:-1],
+            "legal_male_abundance": winters,
+            "mature_male_abundance": winters,
+            **dict.fromkeys(catch_names(FLEETS, FLEETS), winters[:-1]),
         }

@@ -1,0 +1,220 @@
+"""Likely mistakes in a history, in itself and against the model. docs/chapter.md lists them."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from statistics import median
+from typing import Any, NamedTuple
+
+from jaxcrab.errors import Finding
+from jaxcrab.formats.model_files.model_file import ModelFiles
+from jaxcrab.models.history import History, PastYear
+from jaxcrab.units import TONNES_PER
+
+PREFIX = "History"  # of every such finding
+
+_LONGEST_GAP = 8  # years between a row and its nearest neighbour
+_BUFFER_ROUNDING = 0.04  # the reports round an OFL and an ABC to as few as two digits
+_ROUNDING = 1.01
+_SAME_CATCH = 1.2  # as a ratio
+_SMALL_CATCH = 0.002  # of MMB: a difference that a report's rounding can make
+# Tonnes and thousands of pounds, the nearest two units, differ by 2.2.
+OTHER_UNIT, _FAR_OFF, _STRAY = 1.85, 30.0, 6.0
+_LIMIT_OVER_MMB = (0.002, 2.0)  # what an OFL or ABC can be
+
+_NAMES = {
+    "msst": "MSST",
+    "mmb": "MMB",
+    "tac": "TAC",
+    "retained_catch": "retained catch",
+    "total_catch": "total catch",
+    "ofl": "OFL",
+    "abc": "ABC",
+    "bmsy": "Bmsy",
+    "current_mmb": "current MMB",
+}
+_CATCHES = ("retained_catch", "total_catch")
+_BIOMASSES = ("mmb", "current_mmb", "msst", "bmsy")
+_NOT_ABOVE = (("abc", "ofl"), ("tac", "ofl"), ("retained_catch", "total_catch"))
+
+
+class Modelled(NamedTuple):
+    """What the model has to set beside a history.
+
+    Attributes:
+        values: By a history's column, then by year. Catch is only for the years in which the
+            model reproduces its own catch data.
+        is_estimate: The parameters are a fit's, so that biomass is near the truth.
+    """
+
+    weight_unit: str
+    values: Mapping[str, Mapping[int, float]]
+    is_estimate: bool
+
+
+def mistakes_within(history: History, first_year: int, advice_year: int) -> list[Finding]:
+    """What can be seen without the model's results."""
+    found = [*history.findings, *_odd_years(history, first_year, advice_year)]
+    return found + [_about(row, own) for row in history.rows for own in _contradictions(row)]
+
+
+def with_own_mistakes(read: ModelFiles) -> ModelFiles:
+    """A model's files with those among their findings, for a check that builds no model."""
+    stated: Any = read.specification
+    last_year = stated.settings.last_year or stated.catch[-1].year
+    found = mistakes_within(read.history, stated.settings.first_year, last_year + 1)
+    notes = (*stated.notes, *read.history.notes)
+    return replace(
+        read, specification=replace(stated, findings=(*stated.findings, *found), notes=notes)
+    )
+
+
+def _about(row: PastYear, message: str) -> Finding:
+    return Finding(row.place, f"{PREFIX}, {row.year}: {message}")
+
+
+def _odd_years(history: History, first_year: int, advice_year: int) -> Iterator[Finding]:
+    firsts, rows = history.by_year(), history.rows
+    years = [row.year for row in rows]
+    for number, row in enumerate(rows):
+        before, after = years[max(number - 1, 0)], years[min(number + 1, len(rows) - 1)]
+        between = (before + after) // 2
+        is_misplaced = abs(after - before) == 2 and 0 < number < len(rows) - 1
+        is_misplaced = is_misplaced and between not in firsts
+        guess = f" It may be {between}." * is_misplaced
+        gap = min((abs(row.year - year) for year in firsts if year != row.year), default=0)
+        if firsts[row.year] is not row:
+            used = f"The first, on line {firsts[row.year].place.line}, is used."
+            yield _about(row, f"this year has more than one row. {used}{guess}")
+        elif is_misplaced:
+            yield _about(row, f"this row stands between {before} and {after}.{guess}")
+        elif row.year < first_year:
+            yield _about(row, f"the model starts later, in {first_year}. Check the year.")
+        # A model that is cut short keeps its stock's later rows, which follow without a gap.
+        elif row.year > advice_year and not _follows(row.year, firsts, advice_year):
+            yield _about(row, f"this run's advice is for {advice_year}. Check the year.")
+        elif gap > _LONGEST_GAP and row.year < advice_year - 1:
+            yield _about(row, f"the nearest other row is {gap} years away. Check the year.")
+
+
+def _follows(year: int, years: Mapping[int, PastYear], advice_year: int) -> bool:
+    """Whether a row is part of a run of years that goes on past the advice's."""
+    return year + 1 in years or (year - 1 in years and year - 1 >= advice_year)
+
+
+def _contradictions(row: PastYear) -> Iterator[str]:
+    values = row.values
+    if doubt := values.get("doubt"):
+        yield f"the run that wrote this row marked it {doubt}. Mend its values, and clear `doubt`."
+    for lesser, greater in _NOT_ABOVE:
+        room = _ROUNDING if lesser == "retained_catch" else 1
+        if values.get(lesser, 0) > room * values.get(greater, math.inf):
+            yield (
+                f"the {_NAMES[lesser]}, {values[lesser]:g}, is above the {_NAMES[greater]}, "
+                f"{values[greater]:g}. Check both, and the order of the columns."
+            )
+    if "buffer" in values and 0 < values.get("abc", 0) <= values.get("ofl", 0):
+        implied = 1 - values["abc"] / values["ofl"]
+        if abs(implied - values["buffer"]) > _BUFFER_ROUNDING:
+            yield (
+                f"the buffer is {values['buffer']:g}, but the ABC is {implied:.2f} below the OFL. "
+                "The buffer is the share that is taken off: ABC = (1 - buffer) x OFL."
+            )
+
+
+def mistakes_against(history: History, model: Modelled) -> list[Finding]:
+    """Weights that look as if in another unit, and catches that are not the model's."""
+    rows = list(history.by_year().values())
+    catches, biomasses = _ratios(rows, model, _CATCHES), _ratios(rows, model, _BIOMASSES)
+    limit = OTHER_UNIT if model.is_estimate else _FAR_OFF
+    # Catch is data, and so the better witness. It and biomass must not disagree.
+    witnesses = [(own, most) for own, most in ((catches, OTHER_UNIT), (biomasses, limit)) if own]
+    if witnesses and is_beyond(median(witnesses[0][0].values()), witnesses[0][1]):
+        ratios = witnesses[0][0]
+        ratio, (year, _) = median(ratios.values()), next(iter(ratios))
+        is_shared = not biomasses or (median(biomasses.values()) > 1) == (ratio > 1)
+        is_shared &= not biomasses or is_beyond(median(biomasses.values()), _SAME_CATCH)
+        if is_shared and (hint := likely_unit(ratio, model.weight_unit)):
+            what = "catches" if catches else "biomasses"
+            message = (
+                f"{PREFIX}: its {what} are about {ratio:.3g} times the model's.{hint} Give them in "
+                f"{model.weight_unit}, or name their unit in a column `weight_unit`."
+            )
+            return [Finding(history.by_year()[year].place, message)]
+    if biomasses and is_beyond(ratio := median(biomasses.values()), limit):
+        year, column = next(iter(biomasses))
+        message = (
+            f"{PREFIX}: its biomasses, such as the {_NAMES[column]} of {year}, are about "
+            f"{ratio:.3g} times the model's.{likely_unit(ratio, model.weight_unit)} Check their "
+            "unit, and that they are this stock's."
+        )
+        found, biomasses = [Finding(history.by_year()[year].place, message)], {}
+    else:
+        found = []
+    stray = _STRAY if model.is_estimate else _FAR_OFF
+    for row in rows:
+        odd = [
+            column
+            for column in row.values
+            if is_beyond(catches.get((row.year, column), 1), _SAME_CATCH)
+            or is_beyond(biomasses.get((row.year, column), 1), stray)
+        ]
+        found += [_about(row, _disagreement(row, column, model)) for column in odd]
+        found += [_about(row, own) for own in _odd_limits(row, model)]
+    return found
+
+
+def _ratios(
+    rows: list[PastYear], model: Modelled, columns: tuple[str, ...]
+) -> dict[tuple[int, str], float]:
+    """The history's over the model's, by year and column, where both have enough to compare."""
+    ratios = {}
+    for row in rows:
+        small = _SMALL_CATCH * model.values["mmb"].get(row.year, 0)
+        for column in columns:
+            ours, theirs = model.values[column].get(row.year), row.values.get(column)
+            if ours is not None and theirs is not None and abs(ours - theirs) > small:
+                ratios[row.year, column] = theirs / ours if ours else math.inf
+            elif ours and theirs and ours > small:
+                ratios[row.year, column] = theirs / ours if ours > 10 * small else 1.0
+    return ratios
+
+
+def is_beyond(ratio: float, most: float) -> bool:
+    return not 1 / most <= ratio <= most
+
+
+def likely_unit(ratio: float, weight_unit: str) -> str:
+    """A sentence that names the unit in which weights would be this many times the model's."""
+    units = TONNES_PER | {"lb": TONNES_PER["1000 lb"] / 1000, "kg": 0.001}
+    if weight_unit not in units or not 0 < ratio < math.inf:
+        return ""
+    off = {unit: abs(math.log(ratio * own / units[weight_unit])) for unit, own in units.items()}
+    nearest = min(off, key=off.__getitem__)
+    is_near = nearest != weight_unit and off[nearest] < math.log(1.5)
+    return f" They may be in {nearest}." * is_near
+
+
+def _disagreement(row: PastYear, column: str, model: Modelled) -> str:
+    ours, unit = model.values[column][row.year], model.weight_unit
+    remedy = "the value and its unit"
+    if column in _CATCHES:
+        remedy = "the value, its year and the model's catch data"
+        remedy += ". Total catch counts only the discards that die" * (column == "total_catch")
+    return (
+        f"the {_NAMES[column]} is {row.values[column]:g}, but the model has {ours:.4g} ({unit}). "
+        f"Check {remedy}."
+    )
+
+
+def _odd_limits(row: PastYear, model: Modelled) -> Iterator[str]:
+    mmb, (least, most) = model.values["mmb"].get(row.year), _LIMIT_OVER_MMB
+    room = 1 if model.is_estimate else OTHER_UNIT
+    for column in ("ofl", "abc", "tac"):
+        limit = row.values.get(column)
+        if mmb and limit and not least / room * mmb <= limit <= most * room * mmb:
+            yield (
+                f"the {_NAMES[column]} is {limit:g}, but the model's MMB that year is {mmb:.4g} "
+                f"({model.weight_unit}). Check that it is in the same unit."
+            )
+            return
