@@ -217,4 +217,5 @@ def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Re
             fleet["mean_f_penalty"] = Stated(
                 row, weight=weights[2], sd=row.positive("late sd"), **targets
             )
-    return Stated(record, **{key: weights[number] for key, number in _PENALTIES.items()})
+    used = {key: weights[number] for key, number in _PENALTIES.items()}
+    return Stated(record, **used, listed_weights=list(weights.values()))

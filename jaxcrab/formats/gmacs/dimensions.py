@@ -64,7 +64,7 @@ def read_frame(tokens: Tokens, entries: Sequence[str]) -> Frame:
         read[entry] = _read_entry(tokens, entry, read)
     (first, last), edges, kinds = read["years"], read["size breaks"], read["season types"]
     shells, states = read["shell conditions"], read["maturity states"]
-    recruitment, growth, mmb, _ = read["events"]
+    recruitment, growth, mmb, listed = read["events"]
     return Frame(
         Dimensions(
             first,
@@ -88,6 +88,7 @@ def read_frame(tokens: Tokens, entries: Sequence[str]) -> Frame:
             growth=growth,
             recruitment=recruitment,
             mmb=mmb,
+            listed=listed,
         ),
     )
 

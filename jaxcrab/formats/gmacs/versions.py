@@ -68,12 +68,14 @@ def named_in(text: str) -> str | None:
 
 
 def stamp(folder: Path) -> str | None:
-    """The version at the head of GMACS's output."""
+    """The version at the head of GMACS's own output. What jaxcrab wrote names only a layout."""
     for name, opener in (("Gmacsall.out", open), ("Gmacsall.out.gz", gzip.open)):
         if path := find_file(folder, name):
             try:
                 with opener(path, "rb") as stream:
-                    return named_in(stream.read(400).decode("latin-1"))
+                    head = stream.read(400).decode("latin-1")
             except (OSError, EOFError, zlib.error):
                 continue
+            if "written by jaxcrab" not in head:
+                return named_in(head)
     return None

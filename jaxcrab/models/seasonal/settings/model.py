@@ -88,11 +88,12 @@ class Seasons(Settings):
     growth: int = Field(ge=1)
     recruitment: int = Field(ge=1)
     mmb: int = Field(ge=1)
+    listed: int = Field(default=1, ge=1)  # Gmacsall.out lists the numbers at its start
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         count = len(self.kinds)
-        for key in ("growth", "recruitment", "mmb"):
+        for key in ("growth", "recruitment", "mmb", "listed"):
             if getattr(self, key) > count:
                 raise SettingError(f"expected a season from 1 to {count}", key)
         for shares in self.mortality_shares.values():
@@ -227,6 +228,8 @@ class Penalties(Settings):
     selectivity_differences: NonNegative = 0.0
     initial_differences: NonNegative = 0.0
     deviations: NonNegative = 1.0
+    # A control file's 13 weights. They change no fit: Gmacsall.out shows them as the emphases.
+    listed_weights: list[NonNegative] | None = Field(default=None, min_length=13, max_length=13)
 
 
 class TwoSeason(Settings):
