@@ -8,11 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
+from jaxcrab.checks.history import with_own_mistakes
 from jaxcrab.checks.input_checks import check_inputs, find_mistakes
 from jaxcrab.checks.unit_labels import settle_units
 from jaxcrab.errors import AssessmentWarning, InputError, expected_name, located
 from jaxcrab.formats.bundled import GMACS_FILE
 from jaxcrab.formats.model_files.copying import copy_bundled
+from jaxcrab.formats.model_files.history_file import with_history
 from jaxcrab.formats.model_files.model_file import ModelFiles, read_model
 from jaxcrab.formats.model_files.overlay import with_priors, with_strategy
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
@@ -35,6 +37,7 @@ def load(
     gmacs_version: str | None = None,
     strategy: PathName | None = None,
     priors: PathName | None = None,
+    history: PathName | None = None,
     weight_unit: str | None = None,
     no_pin: bool = False,
 ) -> Model:
@@ -48,6 +51,7 @@ def load(
             where its files cannot tell.
         strategy: ``"bristol-bay"``, or a TOML file or model with a ``[harvest_strategy]``.
         priors: A TOML file with a table ``[priors]``, by parameter's name.
+        history: A table of past years' specifications and catches, in place of ``[history]``.
         weight_unit: The true unit of a seasonal model's weights, in place of its label:
             ``"t"``, ``"1000 t"``, ``"1000 lb"`` or ``"million lb"``. No number is converted.
         no_pin: Set a GMACS folder's ``gmacs.pin`` aside, and use the control file's values.
@@ -57,7 +61,8 @@ def load(
     """
     read = _read(model, gmacs_version, weight_unit, no_pin)
     read = read if priors is None else with_priors(read, Path(priors))
-    return _build(read if strategy is None else with_strategy(read, Path(strategy)))
+    read = read if strategy is None else with_strategy(read, Path(strategy))
+    return _build(with_history(read, None if history is None else Path(history)))
 
 
 def convert(
@@ -89,6 +94,7 @@ def convert(
 def check(
     model: PathName,
     *,
+    history: PathName | None = None,
     gmacs_version: str | None = None,
     weight_unit: str | None = None,
     no_pin: bool = False,
@@ -98,6 +104,7 @@ def check(
     The options are those of ``load``.
     """
     read = _read(model, gmacs_version, weight_unit, no_pin)
+    read = with_own_mistakes(with_history(read, None if history is None else Path(history)))
     return check_inputs(read) | {"warnings": list(_warnings(read))}
 
 
@@ -133,6 +140,7 @@ def _build(read: ModelFiles) -> Model:
     description = replace(
         model.description,
         advice_inputs=advice_inputs,
+        history=read.history,
         findings=find_mistakes(read),
         warnings=_warnings(read),
         weight_unit_in_doubt=read.weight_unit_in_doubt,

@@ -57,6 +57,13 @@ Strategy = Annotated[
 Priors = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A TOML file of [priors], by parameter's name.")
 ]
+History = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="Past years' specifications and catches, such as last year's history.csv.",
+    ),
+]
 Runs = Annotated[int, typer.Option(help="Jittered refits.")]
 Factor = Annotated[float, typer.Option(help="The standard deviation of the jitter.")]
 Rule = Annotated[

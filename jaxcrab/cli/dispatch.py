@@ -16,7 +16,7 @@ from jaxcrab.results import Result, to_json
 
 NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
-_OF_LOADING = ("gmacs_version", "strategy", "priors", "weight_unit", "no_pin")
+_OF_LOADING = ("gmacs_version", "strategy", "priors", "history", "weight_unit", "no_pin")
 
 
 def run(command: Callable[..., Result], context: typer.Context, **changes: Any) -> None:

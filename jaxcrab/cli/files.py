@@ -11,13 +11,14 @@ import jaxcrab
 from jaxcrab.cli.arguments import (
     AsJson,
     GmacsVersion,
+    History,
     ModelName,
     NoPin,
     Out,
     WeightUnit,
 )
 from jaxcrab.cli.dispatch import print_written, run, split
-from jaxcrab.cli.terminal import print_check, print_doubts
+from jaxcrab.cli.terminal import print_check, print_doubts, print_findings
 from jaxcrab.errors import AssessmentWarning, InputError
 from jaxcrab.results import to_json
 
@@ -30,10 +31,23 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write a copy of the run here instead.")
     ] = None,
+    history: History = None,
+    past: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="PATH",
+            help="A past assessment, for the figure of their MMB: a run folder, a Gmacsall.out or "
+            "its folder. Repeat it for each.",
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a run's report and figures, without refitting."""
-    print_written("report", jaxcrab.report(folder, out=out), as_json)
+    """Write a run's report, figures, Word document and Quarto page, without refitting."""
+    with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
+        written = jaxcrab.report(folder, out=out, history=history, past=past or ())
+    print_written("report", written, as_json)
+    if history or past:
+        print_findings(jaxcrab.open_run(written.parent).findings, to_error=as_json)
 
 
 @commands.command(epilog="Example: jaxcrab compare runs/fit runs/base --out runs/comparison")
@@ -54,6 +68,7 @@ def compare(
 @commands.command(epilog="Example: jaxcrab check my-gmacs-folder")
 def check(
     model: ModelName,
+    history: History = None,
     gmacs_version: GmacsVersion = None,
     weight_unit: WeightUnit = None,
     no_pin: NoPin = False,
@@ -61,7 +76,7 @@ def check(
 ) -> None:
     """Echo each block of data, and flag likely mistakes."""
     summary = jaxcrab.check(
-        model, gmacs_version=gmacs_version, weight_unit=weight_unit, no_pin=no_pin
+        model, history=history, gmacs_version=gmacs_version, weight_unit=weight_unit, no_pin=no_pin
     )
     if as_json:
         sys.stdout.write(to_json(summary))

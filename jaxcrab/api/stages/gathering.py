@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from jaxcrab.advice.management import with_management
 from jaxcrab.api.stages.saved import density_digest
 from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.formats.gmacs.par_file import format_par
@@ -54,12 +55,13 @@ def gather(
         "density": density_digest(model),
         "backend": "cpu",
     }
-    return Result(
+    result = Result(
         plain(summary),
         record,
         tables,
         posterior=stages["sample"].posterior if "sample" in stages else None,
     )
+    return with_management(result, description.history)
 
 
 def as_gmacs_par(fitted: Estimate, *, converged: bool) -> str | None:

@@ -1,6 +1,6 @@
 """From a model's name or path to its validated specification."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from jaxcrab.errors import InputError, expected_one_of
@@ -13,6 +13,7 @@ from jaxcrab.formats.model_files.seasonal_tables import read_seasonal
 from jaxcrab.formats.model_files.toml_document import Document, read_document
 from jaxcrab.formats.tables.reader import Row
 from jaxcrab.formats.text import TextFile
+from jaxcrab.models.history import History
 from jaxcrab.models.norton.settings.specification import NortonSpecification
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
@@ -28,6 +29,7 @@ class ModelFiles:
     advice_files: tuple[TextFile, ...] = ()  # those that do not bear on the fit
     document: Document | None = None  # unless the model is a GMACS folder
     weight_unit_in_doubt: bool = False
+    history: History = field(default_factory=History)
 
 
 def read_model(

@@ -85,6 +85,10 @@ class _Builder:
                 projection=settings.projection,
                 control_rule=settings.advice,
                 published=settings.published,
+                bmsy_years=(
+                    settings.advice.bmsy_first_year,
+                    settings.advice.bmsy_last_year or self.years[-1] + 1,
+                ),
             ),
             first_year=first_year,
             last=_floats(len(self.years) - 1),

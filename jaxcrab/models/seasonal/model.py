@@ -15,6 +15,7 @@ from jaxcrab.core.parameters import Values
 from jaxcrab.models.interface import Census, Itemised, Pointwise, Projectable, Ridged, SizeClasses
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
 from jaxcrab.models.seasonal import tables
+from jaxcrab.models.seasonal.equations.accounts import accounts
 from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
 from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
@@ -88,10 +89,12 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
                 first_season * stock.weight * stock.legal[:, None], axis=(1, 2, 3)
             ),
             "recruitment": population.recruits.number.sum(axis=1),
+            **accounts(stock, population, self.mature, self.advice.fleets),
         }
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
-        return self.advice(self.stock, values, self.stock(values))
+        advice = self.advice(self.stock, values, self.stock(values))
+        return advice | {"natural_mortality": self.stock.natural_mortality.base_rate(values)}
 
     def outlook(self, values: Values) -> SeasonalOutlook:
         stock, advice, population = self.stock, self.advice, self.stock(values)

@@ -12,6 +12,7 @@ from jaxcrab.models.description import Description
 from jaxcrab.models.interface import (
     Model,
 )
+from jaxcrab.models.seasonal.equations.accounts import account_years
 from jaxcrab.models.seasonal.equations.compositions import Compositions
 from jaxcrab.models.seasonal.equations.growth_data import Increments, Tags
 from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
@@ -44,6 +45,7 @@ class SeasonalParts(Model):
     parameters: Parameters
     is_fitted: Float[Leaf, " year"]
     stock: Stock
+    mature: Float[Leaf, "sex maturity size"]  # the share, whether or not it counts toward MMB
     catches: Catches
     catchability: Catchability
     indices: Indices
@@ -61,4 +63,5 @@ class SeasonalParts(Model):
 
     def years(self) -> dict[str, range]:
         fitted = range(self.origin.specification.settings.first_year, self.last_year + 1)
-        return dict.fromkeys(("mmb", "legal_biomass", "recruitment"), fitted)
+        series = dict.fromkeys(("mmb", "legal_biomass", "recruitment"), fitted)
+        return series | account_years(self.stock, self.mature, self.advice.fleets, fitted)

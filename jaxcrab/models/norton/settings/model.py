@@ -229,6 +229,7 @@ class NortonSettings(Settings):
     projection: Projection = Field(default_factory=Projection)
     priors: dict[str, Prior] = {}  # by parameter's name, in place of any other
     published: Published | None = None
+    history: object = None  # a table of its own, which formats/model_files/history_file.py reads
 
     @property
     def data_sets(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from jaxcrab.core.parameters import Parameters
 from jaxcrab.errors import InputError
 from jaxcrab.models.description import Description, ParLayout
 from jaxcrab.models.seasonal.assembly import data as build_data
+from jaxcrab.models.seasonal.assembly.accounts import mature_shares
 from jaxcrab.models.seasonal.assembly.advice import build_advice, build_future
 from jaxcrab.models.seasonal.assembly.context import Context
 from jaxcrab.models.seasonal.assembly.maturity import build_maturity
@@ -40,6 +41,7 @@ def build_model(
     if peeled:
         parameters = parameters.holding(np.array(layout.informed_from) > context.last_year)
     advice, gmacs_steps = build_advice(context, stock.fishing)
+    first_reference, last_reference = settings.advice.reference_years
     return SeasonalModel(
         description=Description(
             name=settings.name,
@@ -58,6 +60,7 @@ def build_model(
             spr_target=settings.advice.spr_target if settings.advice.tier == 3 else None,
             par_layout=_par_layout(context),
             jitter_rule="start",
+            bmsy_years=(first_reference, last_reference - peeled),
         ),
         origin=Origin(
             specification, partial(build_model, specification, inputs), peeled, gmacs_steps
@@ -65,6 +68,7 @@ def build_model(
         parameters=parameters,
         is_fitted=context.during(range(settings.first_year, context.last_year + 1)),
         stock=stock,
+        mature=mature_shares(settings),
         catches=build_data.build_catches(context, stock),
         catchability=catchability,
         indices=indices,

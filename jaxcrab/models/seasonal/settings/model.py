@@ -305,6 +305,7 @@ class SeasonalSettings(Settings):
     priors: dict[str, Prior] = {}  # by parameter's name, in place of any other
     gmacs: Gmacs | None = None
     published: Published | None = None
+    history: object = None  # a table of its own, which formats/model_files/history_file.py reads
 
     @model_validator(mode="before")
     @classmethod
