@@ -207,8 +207,11 @@ def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Re
             fleet[sex]["fishing"].update(mean_penalty=mean, square_penalty=squares)
             if name not in fishers and not mean and not squares:
                 del fleet[sex]["fishing"]
-        if weights[2] and name in fishers:
-            row = fishing[name]
+        row = fishing[name]
+        # Without a weight it changes no fit, but Gmacsall.out still shows its value.
+        least_start = min(row.number(f"{sex} start") for sex in rows.size.sexes)
+        can_be_shown = row.number("late sd") > 0 and least_start >= 0
+        if (weights[2] or can_be_shown) and name in fishers:
             targets = {
                 f"log_{sex}": log_start(row, sex)
                 for sex in rows.size.sexes
@@ -218,4 +221,7 @@ def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Re
                 row, weight=weights[2], sd=row.positive("late sd"), **targets
             )
     used = {key: weights[number] for key, number in _PENALTIES.items()}
-    return Stated(record, **used, listed_weights=list(weights.values()))
+    of_fleets = {name: list(own.values) for name, own in zip(fleets, by_fleet, strict=True)}
+    return Stated(
+        record, **used, listed_weights=list(weights.values()), listed_fleet_weights=of_fleets
+    )

@@ -228,8 +228,9 @@ class Penalties(Settings):
     selectivity_differences: NonNegative = 0.0
     initial_differences: NonNegative = 0.0
     deviations: NonNegative = 1.0
-    # A control file's 13 weights. They change no fit: Gmacsall.out shows them as the emphases.
+    # A control file's 13 weights, and each fleet's four. Only Gmacsall.out uses them.
     listed_weights: list[NonNegative] | None = Field(default=None, min_length=13, max_length=13)
+    listed_fleet_weights: dict[str, list[float]] = {}
 
 
 class TwoSeason(Settings):
