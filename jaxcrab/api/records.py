@@ -20,12 +20,16 @@ from jaxcrab.results import Result, Stage, identity_of, new_record, plain
 if TYPE_CHECKING:
     import pandas as pd
 
+Codes = Mapping[str, Mapping[Any, Any]]
+
 
 def cpue(
     table: PathName | pd.DataFrame,
     *,
     settings: PathName | Mapping[str, Any] | None = None,
     columns: Mapping[str, str] | None = None,
+    codes: Codes | None = None,
+    fill: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     date_order: options.DateOrder | None = None,
     out: PathName | None = None,
@@ -35,14 +39,18 @@ def cpue(
     Args:
         table: A CSV, TSV or xlsx file, or a DataFrame, with ``ticket``, ``landing_date``,
             ``vessel``, ``permit``, ``stat_area``, ``pots``, ``crab`` and ``pounds``.
-        settings: A TOML file, or a dict, of ``periods``, ``areas`` and ``terms``. Each that is left
-            out is Norton Sound's.
+        settings: A TOML file, or a dict, of ``periods``, ``areas``, ``terms`` and
+            ``season_start``. Each that is left out is Norton Sound's.
         columns: Your heading for each column that has another name.
+        codes: By column, what each code stands for, as in ``{"sex": {1: "male"}}``.
+        fill: One value for every row, in place of a column, as in ``{"year": 2022}``.
         sheet: The worksheet, where a workbook has several that would do.
         date_order: ``"mdy"``, ``"dmy"`` or ``"ymd"``, where the dates cannot tell.
         out: A folder to write the result to. A model can use its ``tables/cpue.csv``.
     """
-    chosen = options.RecordOptions.checked(columns=columns, sheet=sheet, date_order=date_order)
+    chosen = options.RecordOptions.checked(
+        columns=columns, codes=codes, fill=fill, sheet=sheet, date_order=date_order
+    )
     stated, files = read_cpue_settings(
         Path(settings) if isinstance(settings, str | PathLike) else settings
     )
@@ -61,6 +69,8 @@ def discards(
     *,
     method: options.DiscardMethod = "lnr",
     columns: Mapping[str, str] | None = None,
+    codes: Codes | None = None,
+    fill: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     out: PathName | None = None,
 ) -> Result:
@@ -72,7 +82,9 @@ def discards(
             observed vessels, ``cpue_observed_fleet`` and ``cpue_unobserved_fleet``.
         method: The estimator whose values become rows of a model's catch table.
     """
-    chosen = options.DiscardOptions.checked(method=method, columns=columns, sheet=sheet)
+    chosen = options.DiscardOptions.checked(
+        method=method, columns=columns, codes=codes, fill=fill, sheet=sheet
+    )
     from jaxcrab.prepare.discards import discards_stage
 
     return _run("discards", table, chosen, out, lambda records: discards_stage(records, chosen))
@@ -83,8 +95,8 @@ def survey(
     *,
     method: options.Expansion = "stations",
     name: str | None = None,
-    area: float = options.AREA,
-    station_area: float = options.STATION_AREA,
+    area: float | None = None,
+    station_area: float | None = None,
     size_edges: Sequence[float] = options.SIZE_EDGES,
     max_sample_size: float = options.MAX_SAMPLE_SIZE,
     time_of_year: float | None = None,
@@ -93,6 +105,8 @@ def survey(
     side_by_side: Sequence[str] | None = None,
     min_size: float = options.MIN_SIZE,
     columns: Mapping[str, str] | None = None,
+    codes: Codes | None = None,
+    fill: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     date_order: options.DateOrder | None = None,
     out: PathName | None = None,
@@ -101,12 +115,13 @@ def survey(
 
     Args:
         table: With ``year``, ``station``, ``area_swept`` and ``count``, and optionally ``survey``,
-            ``tow``, ``station_area``, ``date``, ``sex``, ``shell`` and ``size``.
+            ``tow``, ``station_area``, ``stratum``, ``stratum_area``, ``date``, ``sex``, ``shell``,
+            ``size``, ``sampling_factor``, ``expansion_factor`` and ``sampling_fraction``.
         method: Which estimate becomes a model's rows: the sum of ``"stations"``, or the
             ``"mean"`` density times ``area``.
         name: The survey's, where the table has no such column.
-        area: Of the whole survey, in the unit of ``area_swept``.
-        station_area: Of each station, where the table has no such column.
+        area: Of the whole survey, in the unit of ``area_swept``. By default, Norton Sound's.
+        station_area: The same for each station, where the table has no such column.
         size_edges: Of the size classes. Smaller crab are left out, and larger ones pooled.
         max_sample_size: A composition's sample size is half the crab measured, up to this.
         time_of_year: The share of the year from 1 February, where the table has no dates.
@@ -129,6 +144,8 @@ def survey(
         side_by_side=side_by_side,
         min_size=min_size,
         columns=columns,
+        codes=codes,
+        fill=fill,
         sheet=sheet,
         date_order=date_order,
     )
@@ -149,6 +166,8 @@ def indicators(
     good: Sequence[str] = (),
     poor: Sequence[str] = (),
     columns: Mapping[str, str] | None = None,
+    codes: Codes | None = None,
+    fill: Mapping[str, Any] | None = None,
     sheet: str | None = None,
     out: PathName | None = None,
 ) -> Result:
@@ -162,7 +181,13 @@ def indicators(
         poor: Those whose high values are poor for it.
     """
     chosen = options.IndicatorOptions.checked(
-        predictors=predictors, good=good, poor=poor, columns=columns, sheet=sheet
+        predictors=predictors,
+        good=good,
+        poor=poor,
+        columns=columns,
+        codes=codes,
+        fill=fill,
+        sheet=sheet,
     )
     fit = run if run is None or isinstance(run, Result) else read_run(Path(run))
     from jaxcrab.prepare.indicators import indicators_stage
@@ -191,15 +216,16 @@ def _run(
     inputs |= other_inputs or {}
     if out is not None:
         check_destination(Path(out), map(Path, inputs))
-    records = Records(
-        source, Reading(chosen.columns or {}, chosen.sheet, command), chosen.date_order
+    reading = Reading(
+        chosen.columns or {}, chosen.sheet, command, chosen.codes or {}, chosen.fill or {}
     )
-    stage = analyse(records)
+    stage = analyse(records := Records(source, reading, chosen.date_order))
+    findings = sorted({*records.findings, *stage.findings})
     summary = {
         "source": source.path.name,
         "all_converged": stage.converged,
         "warnings": stage.warnings,
-        "findings": [finding.as_json() for finding in stage.findings],
+        "findings": [finding.as_json() for finding in findings],
         "notes": records.notes,
         **stage.summary,
     }

@@ -1,6 +1,8 @@
 """The commands that prepare raw records."""
 
-from collections.abc import Callable
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,6 +24,21 @@ Columns = Annotated[
         "--column", metavar="NAME=HEADING", help="Your heading for a column. Repeat it for more."
     ),
 ]
+Codes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--code",
+        metavar="NAME:CODE=VALUE",
+        help="What a code in a column stands for, as in sex:1=male, shell:0-2=new or "
+        "size:999=NA. Repeat it for more.",
+    ),
+]
+Fill = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="NAME=VALUE", help="One value for every row, in place of a column: year=2022."
+    ),
+]
 Sheet = Annotated[
     str | None, typer.Option(metavar="NAME", help="The worksheet, if several would do.")
 ]
@@ -33,13 +50,33 @@ def _names(meaning: str) -> Any:
 
 
 def _run(command: Callable[..., Result], context: typer.Context, **changes: Any) -> None:
-    pairs = context.params["columns"] or ()
-    for pair in pairs:
+    given = context.params
+    columns = _pairs(given["columns"], "column", "NAME=HEADING, as in pots=Effort")
+    fill = _pairs(given["fill"], "fill", "NAME=VALUE, as in year=2022")
+    run(command, context, columns=columns, codes=_codes(given["codes"]), fill=fill, **changes)
+
+
+def _pairs(given: Iterable[str] | None, option: str, form: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for pair in given or ():
         if "=" not in pair:
-            raise InputError(
-                f"expected NAME=HEADING, as in pots=Effort; found {pair!r}", field="column"
-            )
-    run(command, context, columns=dict(pair.split("=", 1) for pair in pairs), **changes)
+            raise InputError(f"expected {form}; found {pair!r}", field=option)
+        name, value = map(str.strip, pair.split("=", 1))
+        if pairs.setdefault(name, value) != value:
+            problem = f"expected one value for {name!r}; found {pairs[name]!r} and {value!r}"
+            raise InputError(problem, field=option)
+    return pairs
+
+
+def _codes(given: Iterable[str] | None) -> dict[str, dict[str, str]]:
+    """One option may hold several, as in ``shell:0,1,2=new,3-5=old``."""
+    form, pairs = "NAME:CODE=VALUE, as in sex:1=male", defaultdict(list)
+    for stated in given or ():
+        if not (match := re.fullmatch(r"([^:=]+):((?:[^=]*=[^=,]*,)*[^=]*=[^=,]*)", stated)):
+            raise InputError(f"expected {form}; found {stated!r}", field="code")
+        for codes, value in re.findall(r"([^=]*)=([^=,]*),?", match[2]):
+            pairs[match[1].strip()] += [f"{code}={value}" for code in codes.split(",")]
+    return {column: _pairs(own, "code", form) for column, own in pairs.items()}
 
 
 @commands.command(epilog="Example: jaxcrab cpue records/tickets.csv --out runs/cpue")
@@ -51,10 +88,13 @@ def cpue(
         Path | None,
         typer.Option(
             metavar="FILE",
-            help="A TOML file of periods, areas and terms.  [default: Norton Sound's]",
+            help="A TOML file of periods, areas, terms and season_start.  "
+            "[default: Norton Sound's]",
         ),
     ] = None,
     columns: Columns = None,
+    codes: Codes = None,
+    fill: Fill = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     as_json: AsJson = False,
@@ -76,6 +116,8 @@ def discards(
         typer.Option(help="The estimator whose values become a model's rows."),
     ] = "lnr",
     columns: Columns = None,
+    codes: Codes = None,
+    fill: Fill = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:
@@ -97,11 +139,19 @@ def survey(
     ] = "stations",
     name: Annotated[str | None, typer.Option(help="The survey's, if no column gives it.")] = None,
     area: Annotated[
-        float, typer.Option(help="Of the whole survey, for the mean density.")
-    ] = options.AREA,
+        float | None,
+        typer.Option(
+            help="Of the whole survey, for the mean density, in the unit of area_swept.  "
+            f"[default: {options.AREA:g} square nautical miles]"
+        ),
+    ] = None,
     station_area: Annotated[
-        float, typer.Option(help="Of a station, if no column gives it.")
-    ] = options.STATION_AREA,
+        float | None,
+        typer.Option(
+            help="Of a station, if no column gives it.  "
+            f"[default: {options.STATION_AREA:g} square nautical miles]"
+        ),
+    ] = None,
     size_edges: Annotated[
         list[str] | None, _names("Of the size classes.  [default: Norton Sound's]")
     ] = None,
@@ -129,14 +179,16 @@ def survey(
         float, typer.Option(help="The least size in that ratio.")
     ] = options.MIN_SIZE,
     columns: Columns = None,
+    codes: Codes = None,
+    fill: Fill = None,
     sheet: Sheet = None,
     date_order: DateOrder = None,
     as_json: AsJson = False,
 ) -> None:
     """Expand tows to abundance and composition, or compare two surveys.
 
-    Columns: year, station, area_swept, count; optionally survey, tow, station_area, date, sex,
-    shell, size.
+    Columns: year, station, area_swept, count; optionally survey, tow, station_area, stratum,
+    stratum_area, date, sex, shell, size, sampling_factor.
     """
     _run(jaxcrab.survey, context, size_edges=split(size_edges) or options.SIZE_EDGES)
 
@@ -157,6 +209,8 @@ def indicators(
     ] = None,
     poor: Annotated[list[str] | None, _names("Those whose high values are poor for it.")] = None,
     columns: Columns = None,
+    codes: Codes = None,
+    fill: Fill = None,
     sheet: Sheet = None,
     as_json: AsJson = False,
 ) -> None:

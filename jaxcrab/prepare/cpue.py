@@ -16,7 +16,7 @@ from jaxcrab.results import Stage
 
 
 def cpue_stage(records: Records, settings: CpueSettings) -> Stage:
-    rows, steps, warnings = clean(read_tickets(records), settings)
+    rows, steps, warnings = clean(*read_tickets(records, settings.season_start), settings)
     if rows.empty:
         removed = "; ".join(f"{own['step']}: {own['removed']}" for own in steps if own["removed"])
         raise InputError(

@@ -1,6 +1,7 @@
 """The periods, areas and terms of a CPUE standardization."""
 
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -29,10 +30,16 @@ class CpueSettings(Settings):
     periods: list[Period] = Field(min_length=1)
     areas: dict[str, list[int | str]]
     terms: list[Term]
+    season_start: str = "01-01"  # the month and day on which a year of the index begins
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_increasing([period.first_year for period in self.periods], "periods")
+        try:
+            date.fromisoformat(f"2001-{self.season_start}" * (self.season_start[2:3] == "-"))
+        except ValueError:
+            problem = f'expected a month and day, such as "07-01"; found {self.season_start!r}'
+            raise SettingError(problem, "season_start") from None
         if len(set(self.terms)) < len(self.terms):
             raise SettingError("expected each term only once", "terms")
         if len(self.area_of) < sum(map(len, self.areas.values())):

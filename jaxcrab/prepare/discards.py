@@ -5,19 +5,22 @@ import math
 import pandas as pd
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.heading_units import CRAB, POTS
+from jaxcrab.formats.tables.placeholders import report_placeholders
+from jaxcrab.formats.tables.table import Row
+from jaxcrab.formats.tables.unit_conversion import in_one_unit, in_units
 from jaxcrab.prepare.options import DiscardOptions
 from jaxcrab.prepare.records import Records, distinct_years
 from jaxcrab.results import Stage
 
-_COUNTS = (
-    "observed_pots",
-    "sublegal",
-    "legal_retained",
-    "legal_discarded",
-    "total_pots",
-    "total_retained",
-)
+_UNITS = {
+    "observed_pots": POTS,
+    "sublegal": CRAB,
+    "legal_retained": CRAB,
+    "legal_discarded": CRAB,
+    "total_pots": POTS,
+    "total_retained": CRAB,
+}
 _FLEET_CPUES = ("cpue_observed_fleet", "cpue_unobserved_fleet")
 
 
@@ -43,12 +46,15 @@ def _estimates(row: Row) -> dict[str, float]:
 
 
 def discards_stage(records: Records, options: DiscardOptions) -> Stage:
-    table = records.table(("year", *_COUNTS), _FLEET_CPUES, whole=_COUNTS)
+    table = records.table(("year", *_UNITS), _FLEET_CPUES, whole=list(_UNITS))
+    table = in_one_unit(in_units(table, _UNITS), *_FLEET_CPUES)
     if len(absent := [name for name in _FLEET_CPUES if name not in table.cells]) == 1:
         raise table.header_error(
             absent[0], "this column is missing; expected both CPUEs or neither"
         )
     by_year = dict(zip(distinct_years(table), map(_estimates, table.rows), strict=True))
+    for name in (own for own in (*_UNITS, *_FLEET_CPUES) if own in table.cells):
+        report_placeholders(table, name, table.column(name, Row.number_or_nan))
     rows = [{"year": year, **by_year[year]} for year in sorted(by_year)]
     estimates = pd.DataFrame(rows)
     if options.method not in estimates:
@@ -64,7 +70,7 @@ def discards_stage(records: Records, options: DiscardOptions) -> Stage:
     usable = estimates[estimates[options.method] >= 0].reset_index(drop=True)
     if left_out := sorted(set(by_year) - set(usable["year"])):
         years = ", ".join(map(str, left_out))
-        records.notes.append(f"The rows for a model lack {years}, which have no {options.method}.")
+        warnings.append(f"The rows for a model lack {years}, for want of {options.method}.")
     catch = usable[["year"]].assign(
         sex="male", type="discarded", unit="numbers", observed=usable[options.method] / 1000
     )

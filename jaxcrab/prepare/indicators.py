@@ -1,14 +1,17 @@
 """Ecosystem indicators: the two stages of the analysis in the 2020 Bristol Bay report."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxcrab.errors import InputError, expected_one_of
+from jaxcrab.errors import Finding, InputError, Place, expected_one_of
 from jaxcrab.formats.tables.cells import fold, parse_number
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.heading_units import split_heading
+from jaxcrab.formats.tables.placeholders import report_placeholders
+from jaxcrab.formats.tables.table import Row
 from jaxcrab.prepare.model_averaging import FEWEST_OBSERVATIONS, MAX_PREDICTORS, average_models
 from jaxcrab.prepare.options import IndicatorOptions
 from jaxcrab.prepare.records import Records, distinct_years
@@ -23,9 +26,10 @@ def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | 
     if not names:
         raise table.header_error(None, "expected a column for each indicator, beside year")
     years = distinct_years(table)
-    values = pd.DataFrame(
-        {name: table.column(name, Row.number_or_nan) for name in names}, years
-    ).sort_index()
+    values = pd.DataFrame({name: table.column(name, Row.number_or_nan) for name in names}, years)
+    for name in names:
+        report_placeholders(table, name, values[name].tolist())
+    values = values.sort_index()
     good, poor = (_named(getattr(options, key), names, key) for key in ("good", "poor"))
     for name in sorted(set(good) & set(poor)):
         raise InputError(f"expected {name} as either good or poor, not both", field="poor")
@@ -37,6 +41,7 @@ def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | 
         found = table.column(
             "mmb", lambda row, name: np.nan if row.is_missing(name) else row.positive(name)
         )
+        report_placeholders(table, "mmb", found)
         mmb = pd.Series(found, years)
     elif fit:
         if "trajectory" not in fit.tables:
@@ -51,11 +56,16 @@ def indicators_stage(records: Records, options: IndicatorOptions, fit: Result | 
     averaged = _average(values[chosen], mmb.reindex(values.index))
     converged = fit is None or fit.converged
     doubts = () if converged else ("MMB comes from a run that did not converge.",)
+    inherited = (
+        Finding(Place(Path(own["file"]), own["line"]), own["message"])
+        for own in (fit.findings if fit else ())
+    )
     return Stage(
         stage.summary | averaged.summary,
         stage.tables | averaged.tables,
         converged,
         (*doubts, *averaged.warnings),
+        findings=tuple(inherited),
     )
 
 
@@ -64,7 +74,8 @@ def _has_numbers(cells: Sequence[str]) -> bool:
 
 
 def _named(names: Sequence[str], headings: Sequence[str], option: str) -> list[str]:
-    by_name = {fold(heading): heading for heading in headings}
+    by_name = {fold(split_heading(heading)[0]): heading for heading in headings}
+    by_name |= {fold(heading): heading for heading in headings}
     for name in names:
         if fold(name) not in by_name:
             raise InputError(expected_one_of(name, headings), field=option)

@@ -18,6 +18,7 @@ AREA, STATION_AREA, MAX_SAMPLE_SIZE = 7600.0, 100.0, 20.0
 SIZE_EDGES = (63.5, 73.5, 83.5, 93.5, 103.5, 113.5, 123.5, 133.5, 143.5)
 MIN_SIZE = 135.0  # of legal males in Bristol Bay
 
+_Cell = str | int | float
 _Pair = Annotated[list[str], Field(min_length=2, max_length=2)]
 
 
@@ -25,6 +26,8 @@ class RecordOptions(Options):
     columns: dict[str, str] | None
     sheet: str | None
     date_order: DateOrder | None = None
+    codes: dict[str, dict[_Cell | None, _Cell | None]] | None = None
+    fill: dict[str, _Cell] | None = None
 
 
 class DiscardOptions(RecordOptions):
@@ -34,8 +37,8 @@ class DiscardOptions(RecordOptions):
 class SurveyOptions(RecordOptions):
     method: Expansion = "stations"
     name: str | None = None
-    area: float = Field(default=AREA, gt=0)
-    station_area: float = Field(default=STATION_AREA, gt=0)
+    area: float | None = Field(default=None, gt=0)
+    station_area: float | None = Field(default=None, gt=0)
     size_edges: list[float] = Field(default=list(SIZE_EDGES), min_length=2, max_length=101)
     max_sample_size: float = Field(default=MAX_SAMPLE_SIZE, gt=0)
     time_of_year: float | None = Field(default=None, ge=0, le=1)
@@ -50,7 +53,12 @@ class SurveyOptions(RecordOptions):
             raise InputError(
                 f"expected increasing sizes; found {self.size_edges}", field="size_edges"
             )
-        changed = set(self.model_dump(exclude_defaults=True)) - {"columns", "sheet"}
+        changed = set(self.model_dump(exclude_defaults=True)) - {
+            "columns",
+            "sheet",
+            "codes",
+            "fill",
+        }
         for key, own in (("paired", set()), ("side_by_side", {"min_size"})):
             if pair := getattr(self, key):
                 if pair[0] == pair[1]:

@@ -5,27 +5,29 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
-from jaxcrab.formats.tables.cells import is_ambiguous, parse_number
+from jaxcrab.errors import Finding
+from jaxcrab.formats.tables.cells import is_ambiguous, is_missing, parse_number
 from jaxcrab.formats.tables.dates import read_dates
-from jaxcrab.formats.tables.reader import Reading, Row, Table, read_table
+from jaxcrab.formats.tables.reader import Reading, read_table
+from jaxcrab.formats.tables.table import Row, Table
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 
 MAX_RECORD_BYTES = 500_000_000
 
-_EXCEL_ERROR = re.compile(r"#[A-Z/0]+[!?]|#{2,}")
 _ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")
 _WRITTEN_AS_NUMBER = re.compile(r"[\d.,' \u2019\u202f]+|\d+e\+\d+")
 
 
 @dataclass
 class Records:
-    """A source and what the user has said about it. ``notes`` gathers how it was read."""
+    """A source and what the user has said about it. Its table gathers notes and findings here."""
 
     source: TextFile
     reading: Reading
     date_order: str | None
     notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     def table(
         self,
@@ -35,14 +37,28 @@ class Records:
         whole: Sequence[str] = (),
         keep_others: bool = False,
     ) -> Table:
+        optional = [*optional, *["species"] * (not keep_others)]
         table = read_table(
             self.source, columns, optional, self.reading, whole=whole, keep_others=keep_others
         )
-        self.notes = table.notes
+        self.notes, self.findings = table.notes, table.findings
+        for column, heading in table.replaced.items():
+            raise table.header_error(heading, f"expected either this column or a fill for {column}")
+        _report_mixed_species(table)
         return table
 
     def dates(self, table: Table, column: str) -> list[date | None]:
         return read_dates(table, column, self.date_order)
+
+
+def _report_mixed_species(table: Table) -> None:
+    names = {own.casefold() for own in set(table.cells.get("species", ())) if not is_missing(own)}
+    if len(names) > 1:
+        table.doubt(
+            table.header_line,
+            f"The table has {len(names)} species, and all were counted together. Keep only one's "
+            "crab, and the rows of any effort that caught none.",
+        )
 
 
 def year(row: Row, column: str) -> int:
@@ -72,8 +88,6 @@ def code(row: Row, column: str) -> str | None:
         return cell.lstrip("0") or "0"
     if row.is_missing(column):
         return None
-    if _EXCEL_ERROR.fullmatch(cell):
-        raise row.error(column, f"expected an identifier; found the spreadsheet error {cell}")
     if _ROUNDED_BY_EXCEL.fullmatch(cell):
         raise row.error(
             column,

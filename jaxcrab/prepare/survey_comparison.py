@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.errors import InputError
+from jaxcrab.formats.tables.heading_units import MILLIMETRES
+from jaxcrab.formats.tables.placeholders import impossible_sizes, report_placeholders
+from jaxcrab.formats.tables.unit_conversion import in_one_unit, in_units
 from jaxcrab.prepare.options import SurveyOptions
 from jaxcrab.prepare.records import Records, amount, year
 from jaxcrab.results import Stage
@@ -39,8 +42,16 @@ def paired_test(pairs: pd.DataFrame) -> dict[str, Any]:
 def paired_stage(records: Records, options: SurveyOptions) -> Stage:
     """Appendix C of the 2024 Norton Sound report."""
     names = cast(list[str], options.paired)
-    table = records.table(names)
+    table = in_one_unit(records.table(names), *names)
     pairs = pd.DataFrame({name: table.column(name, amount) for name in names})
+    for name in names:
+        report_placeholders(table, name, pairs[name].tolist())
+    if len(pairs) > 3 and np.allclose(pairs[:-1].sum(), pairs.iloc[-1], rtol=1e-3, atol=0):
+        table.doubt(
+            table.lines[-1],
+            "This row is the sum of those above it, but has no label such as Total, so it was "
+            "tested as a station. If it is a total, remove it.",
+        )
     if len(lines := np.array(table.lines)[pairs.isna().any(axis=1)]):
         records.notes.append(f"Left out for lack of a pair: lines {', '.join(map(str, lines))}.")
     if (pairs := pairs.dropna()).empty:
@@ -53,7 +64,8 @@ def paired_stage(records: Records, options: SurveyOptions) -> Stage:
 def side_by_side_stage(records: Records, options: SurveyOptions) -> Stage:
     """Equation 1 of the 2020 Bristol Bay report. Rows of the same year and size are added."""
     names = cast(list[str], options.side_by_side)
-    table = records.table(("year", "size", *names))
+    table = in_units(records.table(("year", "size", *names)), {"size": MILLIMETRES})
+    table = in_one_unit(table, *names)
     sources = {"size": "size", "first": names[0], "second": names[1]}
     rows = pd.DataFrame(
         {"year": table.column("year", year)}
@@ -62,7 +74,10 @@ def side_by_side_stage(records: Records, options: SurveyOptions) -> Stage:
             for key, own in sources.items()
         }
     )
-    cells = rows.groupby(["year", "size"], as_index=False).sum()
+    for key in ("first", "second"):
+        report_placeholders(table, sources[key], rows[key].tolist())
+    is_impossible = impossible_sizes(table, "size", rows["size"].tolist(), "It was left out.")
+    cells = rows[~np.array(is_impossible)].groupby(["year", "size"], as_index=False).sum()
     cells["abundance"] = cells["first"] + cells["second"]
     cells["ratio"] = cells["first"] / cells["second"].replace(0, np.nan)
     is_large = cells["size"] >= options.min_size

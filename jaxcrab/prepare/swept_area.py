@@ -8,53 +8,77 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.formats.tables.composition_layouts import class_of_size
+from jaxcrab.formats.tables.table import Table
 from jaxcrab.prepare.options import SurveyOptions
 from jaxcrab.prepare.records import Records
 from jaxcrab.prepare.survey_comparison import paired_test
-from jaxcrab.prepare.tows import STATION, TOW, read_tows
+from jaxcrab.prepare.tows import STATION, SURVEY, TOW, YEAR_STARTS, read_tows
 from jaxcrab.results import Stage
 
 _SAMPLE_SHARE = 0.5  # of the crab measured, as a composition's sample size
-_YEAR_STARTS = 2, 1  # the month and day from which the Norton Sound model counts time
-_SURVEY = ["survey", "year"]
+_STRATUM = [*SURVEY, "stratum"]  # a survey without strata is one
 
 
-def _expansions(rows: pd.DataFrame, area: float) -> dict[str, tuple[pd.Series, list[str]]]:
-    """By method: the crab that each one caught stands for, and the unit of sampling.
+def _expansions(
+    rows: pd.DataFrame, is_area_stated: bool
+) -> dict[str, tuple[pd.Series, pd.Series, list[str]]]:
+    """By method: the area that a row's tow stands for, that of its stratum, and the unit sampled.
 
     The mean density counts a re-tow as one more tow. The sum of stations averages a station's.
+    An area that is stated for the whole survey is shared among its strata as their stations are.
     """
-    tows = rows.groupby(TOW).ngroup()
 
-    def tows_of(key: list[str]) -> pd.Series:
-        return tows.groupby([rows[name] for name in key]).transform("nunique")
+    def number_of(unit: list[str], within: list[str]) -> pd.Series:
+        units = rows.groupby(unit).ngroup()
+        return units.groupby([rows[name] for name in within]).transform("nunique")
 
+    stations, tows = number_of(STATION, _STRATUM), number_of(TOW, STATION)
+    station = rows["stratum_area"] / stations if "stratum_area" in rows else rows["station_area"]
+    once = station * ~rows.duplicated(STATION)
+    stratum, covered = (
+        once.groupby([rows[name] for name in key]).transform("sum") for key in (_STRATUM, SURVEY)
+    )
+    whole = rows["area"] * (stratum / covered) if is_area_stated else stratum
     return {
-        "mean": (area / tows_of(_SURVEY) / rows["area_swept"], TOW),
-        "stations": (rows["station_area"] / tows_of(STATION) / rows["area_swept"], STATION),
+        "mean": (whole / number_of(TOW, _STRATUM), whole, TOW),
+        "stations": (station / tows, stratum, STATION),
     }
 
 
+def _by_stratum(crab: pd.DataFrame, unit: list[str]) -> pd.DataFrame:
+    """The units of a stratum are taken for a simple random sample of it."""
+    units = crab.groupby([*unit, "stratum"])["abundance"].sum().groupby(_STRATUM)
+    strata = crab.groupby(_STRATUM)
+    found = {
+        "area": strata["area"].first(),
+        "abundance": units.sum(),
+        "variance": units.size() * units.var(),
+        "samples": units.size(),
+        "crab": strata["count"].sum(),
+    }
+    return pd.DataFrame(found).reset_index()
+
+
+def _with_cv(sums: pd.DataFrame) -> pd.DataFrame:
+    cv = np.sqrt(sums["variance"]) / sums["abundance"]
+    return sums.assign(variance=cv).rename(columns={"variance": "cv"})
+
+
 def survey_stage(records: Records, options: SurveyOptions) -> Stage:
-    rows, estimates, compositions = read_tows(records, options), [], []
-    for method, (expansion, unit) in _expansions(rows, options.area).items():
-        crab = rows.assign(abundance=rows["count"] * expansion / 1000)
-        units = crab.groupby(unit)["abundance"].sum().groupby(_SURVEY)
-        # The units are taken for a simple random sample.
-        total, error = units.sum(), np.sqrt(units.size() * units.var())
-        found = {"abundance": total, "cv": error / total, "samples": units.size()}
-        found["crab"] = crab.groupby(_SURVEY)["count"].sum()
-        estimates.append(pd.DataFrame(found).reset_index().assign(method=method))
+    rows, table = read_tows(records, options)
+    estimates, strata, compositions = [], [], []
+    is_area_stated = bool(options.area) or "stratum" not in table.cells
+    for method, (stands_for, area, unit) in _expansions(rows, is_area_stated).items():
+        density = rows["count"] / rows["area_swept"]
+        crab = rows.assign(abundance=density * stands_for / 1000, area=area)
+        own = _by_stratum(crab, unit)
+        sums = own.groupby(SURVEY)[["abundance", "variance", "samples", "crab"]].sum(min_count=1)
+        estimates.append(_with_cv(sums).reset_index().assign(method=method))
+        strata.append(_with_cv(own).assign(method=method))
         compositions.append(_composition(crab, options).assign(method=method))
-    abundance, composition = (
-        pd.concat(own, ignore_index=True) for own in (estimates, compositions)
+    abundance, by_stratum, composition = (
+        pd.concat(own, ignore_index=True) for own in (estimates, strata, compositions)
     )
-    covered = rows.drop_duplicates(STATION).groupby(_SURVEY)["station_area"].sum().max()
-    if not options.area / 2 <= covered <= 2 * options.area:
-        records.notes.append(
-            f"The stations cover at most {covered:g}, and the mean density is expanded to an area "
-            f"of {options.area:g}, so the two methods differ. Check the option area."
-        )
     chosen = abundance[abundance["method"] == options.method]
     usable = chosen[chosen["cv"] > 0]
     warnings = tuple(
@@ -62,20 +86,66 @@ def survey_stage(records: Records, options: SurveyOptions) -> Stage:
         "and no row for a model."
         for row in chosen.drop(usable.index).to_dict("records")
     )
-    tables = {"abundance": abundance, "surveys": _model_rows(usable, rows, options, records.notes)}
-    if len(composition):
-        own = composition[composition["method"] == options.method].merge(usable[_SURVEY])
-        tables["survey_composition"] = composition
-        tables["compositions"] = own.drop(columns="method").rename(
-            columns={"survey": "data_set", "proportion": "count"}
-        )
+    tables = {"abundance": abundance}
     summary = {
         "method": options.method,
         "number_unit": "1000 crab",
         "estimates": abundance.to_dict("records"),
         "comparisons": _comparisons(rows),
     }
+    if "stratum" in table.cells:
+        _report_strata(table, rows, by_stratum[by_stratum["method"] == options.method])
+        tables["strata"], summary["strata"] = by_stratum, by_stratum.to_dict("records")
+    else:
+        _report_coverage(table, by_stratum.groupby("method")["area"].max(), options)
+    tables["surveys"] = _model_rows(usable, rows, options, records.notes)
+    if len(composition):
+        own = composition[composition["method"] == options.method].merge(usable[SURVEY])
+        tables["survey_composition"] = composition
+        tables["compositions"] = own.drop(columns="method").rename(
+            columns={"survey": "data_set", "proportion": "count"}
+        )
     return Stage(summary, tables, warnings=warnings)
+
+
+def _report_coverage(table: Table, areas: pd.Series, options: SurveyOptions) -> None:
+    if areas["mean"] / 2 <= areas["stations"] <= 2 * areas["mean"]:
+        return
+    remark = (
+        f"The stations cover at most {areas['stations']:g}, and the mean density is expanded to an "
+        f"area of {areas['mean']:g}, so the two methods differ."
+    )
+    has_station_area = options.station_area or "station_area" in table.cells
+    if options.method == "mean" and options.area is None:
+        table.doubt(table.header_line, f"{remark} That area is Norton Sound's: give --area.")
+    elif options.method == "stations" and options.area and not has_station_area:
+        table.doubt(
+            table.header_line,
+            f"{remark} The rows for a model are the sum of stations of Norton Sound's size: give "
+            "--station-area, or --method mean.",
+        )
+    else:
+        table.notes.append(remark)
+
+
+def _report_strata(table: Table, rows: pd.DataFrame, strata: pd.DataFrame) -> None:
+    lines = rows.assign(line=table.lines).groupby(_STRATUM)["line"].first()
+    for own in strata[strata["samples"] == 1].itertuples():
+        table.doubt(
+            lines[own.survey, own.year, own.stratum],
+            f"Stratum {own.stratum} has one sample in {own.year}, so it adds no variance and the "
+            "CV is too small. Check its name, or join it to a neighbour.",
+        )
+    for survey, every in strata.groupby("survey"):
+        years = every["stratum"].value_counts()
+        usual = years[2 * years >= every["year"].nunique()]
+        for year, names in every.groupby("year")["stratum"]:
+            if lacking := sorted(set(usual.index) - set(names)):
+                table.doubt(
+                    lines[survey, year].min(),
+                    f"{survey} {year} has no tow in stratum {', '.join(lacking)}, which other "
+                    "years have, so its abundance is of a smaller area. An empty tow needs a row.",
+                )
 
 
 def _composition(crab: pd.DataFrame, options: SurveyOptions) -> pd.DataFrame:
@@ -92,29 +162,29 @@ def _composition(crab: pd.DataFrame, options: SurveyOptions) -> pd.DataFrame:
             {
                 "survey": survey,
                 "year": year,
-                "sample_size": min(_SAMPLE_SHARE * own["count"].sum(), options.max_sample_size),
+                "sample_size": min(_SAMPLE_SHARE * own["handled"].sum(), options.max_sample_size),
                 "proportion": own.groupby(["shell", "size"])["abundance"]
                 .sum()
                 .reindex(cells, fill_value=0)
                 / own["abundance"].sum(),
             }
         ).reset_index()
-        for (survey, year), own in crab.groupby(_SURVEY)
+        for (survey, year), own in crab.groupby(SURVEY)
     ]
-    columns = [*_SURVEY, "sample_size", *["shell"] * (len(shells) > 1), "size", "proportion"]
+    columns = [*SURVEY, "sample_size", *["shell"] * (len(shells) > 1), "size", "proportion"]
     return pd.concat(frames)[columns] if frames else pd.DataFrame(columns=columns)
 
 
 def _model_rows(
     usable: pd.DataFrame, rows: pd.DataFrame, options: SurveyOptions, notes: list[str]
 ) -> pd.DataFrame:
-    table = usable[[*_SURVEY, "abundance", "cv"]].reset_index(drop=True)
+    table = usable[[*SURVEY, "abundance", "cv"]].reset_index(drop=True)
     if options.time_of_year is not None:
         table["time_of_year"] = options.time_of_year
     elif "day" in rows:
-        days = rows.drop_duplicates(TOW).groupby(_SURVEY)["day"].mean()
-        starts = [date(own, *_YEAR_STARTS).toordinal() for own in table["year"]]
-        table["time_of_year"] = (table.join(days, on=_SURVEY)["day"] - starts) / 365
+        days = rows.drop_duplicates(TOW).groupby(SURVEY)["day"].mean()
+        starts = [date(own, *YEAR_STARTS).toordinal() for own in table["year"]]
+        table["time_of_year"] = (table.join(days, on=SURVEY)["day"] - starts) / 365
     if options.catch_before is not None:
         table["catch_before"] = options.catch_before
     if lacking := [name for name in ("time_of_year", "catch_before") if name not in table]:

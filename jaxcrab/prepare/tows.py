@@ -6,21 +6,32 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.formats.tables.cells import fold
-from jaxcrab.formats.tables.reader import Row, Table
+from jaxcrab.formats.tables.heading_units import CRAB, MILLIMETRES, SHARE
+from jaxcrab.formats.tables.placeholders import report_placeholders
+from jaxcrab.formats.tables.table import Row, Table
+from jaxcrab.formats.tables.unit_conversion import in_units
+from jaxcrab.prepare.crab_counts import FACTORS, count_crab
 from jaxcrab.prepare.options import SurveyOptions
-from jaxcrab.prepare.records import Records, amount, code, year
+from jaxcrab.prepare.records import Records, code, year
+from jaxcrab.prepare.survey_areas import AREAS, areas_in_one_unit, with_areas, with_usable_strata
 
-STATION = ["survey", "year", "station"]
+SURVEY = ["survey", "year"]
+STATION = [*SURVEY, "station"]
 TOW = [*STATION, "tow"]
 
-_OPTIONAL = ("count", "survey", "tow", "station_area", "date", "sex", "shell", "size")
-_SEXES = {"male": "male m 1", "female": "female f 2"}
-# ADF&G and NOAA number shells from premolt to the very oldest.
-_SHELLS = {"new": "new newshell soft n 0 1 2", "old": "old oldshell veryold o 3 4 5"}
+YEAR_STARTS = 2, 1  # the month and day from which the Norton Sound model counts time
+
+_OF_CRAB = ("count", "sex", "shell", "size", *FACTORS)
+_OPTIONAL = ("survey", "tow", "date", "stratum", *AREAS, *_OF_CRAB)
+_UNITS = {"count": CRAB, "size": MILLIMETRES, "sampling_fraction": SHARE}
 
 
-def read_tows(records: Records, options: SurveyOptions) -> pd.DataFrame:
-    """Every row, with the ``count`` of crab that are not in the estimate set to 0."""
+def read_tows(records: Records, options: SurveyOptions) -> tuple[pd.DataFrame, Table]:
+    """Every row, and the table that it came from.
+
+    ``count`` is the males of the estimate that a row stands for, and ``handled`` is those of them
+    that were seen. ``area`` is the whole survey's, and ``stratum`` is empty where there are none.
+    """
     table = records.table(("year", "station", "area_swept"), _OPTIONAL, whole=("count",))
     if "count" not in table.cells and "size" not in table.cells:
         raise table.header_error(
@@ -28,6 +39,7 @@ def read_tows(records: Records, options: SurveyOptions) -> pd.DataFrame:
         )
     if options.name and "survey" in table.cells:
         raise table.header_error("survey", "expected either this column or the option name")
+    table = areas_in_one_unit(with_usable_strata(in_units(table, _UNITS), options))
 
     def column(name: str, read: Any, otherwise: Any) -> Any:
         return table.column(name, read) if name in table.cells else otherwise
@@ -36,39 +48,24 @@ def read_tows(records: Records, options: SurveyOptions) -> pd.DataFrame:
         {
             "survey": column("survey", _name, options.name or "survey"),
             "year": table.column("year", year),
+            "stratum": column("stratum", _required_code, ""),
             "station": table.column("station", _required_code),
             "tow": column("tow", _required_code, "1"),
             "area_swept": table.column("area_swept", Row.positive),
-            "station_area": column("station_area", Row.positive, options.station_area),
-            "size": column("size", amount, np.nan),
-            "sex": column("sex", lambda row, name: _coded(row, name, _SEXES), "male"),
-            "shell": column("shell", lambda row, name: _coded(row, name, _SHELLS), ""),
         }
     )
+    report_placeholders(table, "area_swept", rows["area_swept"].tolist())
     rows["survey"] = _one_spelling(rows["survey"], records.notes)
-    rows["count"] = column(
-        "count", lambda row, name: row.number(name, 0), 1.0 * rows["size"].notna()
-    )
+    rows["station"] = _distinct_stations(table, rows)
+    rows = with_areas(table, rows, options)
     if "date" in table.cells:
-        rows["day"] = [own.toordinal() if own else np.nan for own in records.dates(table, "date")]
+        rows["day"] = _days(records, table, rows["year"])
     _require_same(table, rows, TOW, "area_swept", "tow; number re-tows in a column named tow")
     _require_same(table, rows, STATION, "station_area", "station")
-    for number in np.flatnonzero((rows["sex"] == "") & (rows["count"] > 0))[:1]:
-        raise table.row(number).error("sex", "expected male or female where crab were caught")
-    left_out = {
-        "females": rows["sex"] == "female",
-        f"males under {options.size_edges[0]:g} mm": rows["size"] < options.size_edges[0],
-    }
-    for what, chosen in left_out.items():
-        if crab := rows.loc[chosen, "count"].sum():
-            records.notes.append(f"Left out: {crab:g} {what}.")
-        rows.loc[chosen, "count"] = 0
-    rows["is_measured"] = rows["size"].notna() & (
-        (rows["shell"] != "") | ("shell" not in table.cells)
-    )
-    if "size" in table.cells and (crab := rows.loc[~rows["is_measured"], "count"].sum()):
-        records.notes.append(f"In the abundance but not the composition: {crab:g} unmeasured crab.")
-    return rows
+    if "stratum_area" in rows:
+        _require_same(table, rows, [*SURVEY, "stratum"], "stratum_area", "stratum")
+    crab = count_crab(table, rows.duplicated(TOW, keep=False), options.size_edges[0])
+    return rows.join(crab), table
 
 
 def _required_code(row: Row, column: str) -> str:
@@ -94,12 +91,32 @@ def _one_spelling(names: pd.Series, notes: list[str]) -> pd.Series:
     return names.map({name: usual[fold(name)] for name in spellings})
 
 
-def _coded(row: Row, column: str, spellings: dict[str, str]) -> str:
-    if row.is_missing(column):
-        return ""
-    cell = fold(code(row, column) or "")
-    found = [name for name, others in spellings.items() if cell in others.split()]
-    return found[0] if found else row.choice(column, list(spellings))
+def _distinct_stations(table: Table, rows: pd.DataFrame) -> pd.Series:
+    """Stations may be numbered within each stratum. If only a few are, a stratum is mistyped."""
+    is_shared = rows.groupby(STATION)["stratum"].transform("nunique") > 1
+    stations = ~rows.duplicated([*STATION, "stratum"])
+    if is_shared[stations].mean() < 0.5:
+        table.doubt_rows(
+            is_shared & stations & rows.duplicated(STATION),
+            "This station is in another stratum on an earlier line, and was taken for two "
+            "stations. Check its stratum.",
+        )
+    return rows["station"].mask(is_shared, rows["stratum"] + "/" + rows["station"])
+
+
+def _days(records: Records, table: Table, years: pd.Series) -> pd.Series:
+    """Each tow's day. One that is in neither the calendar's year nor the model's is left out."""
+    dates = records.dates(table, "date")
+    days = pd.Series([own.toordinal() if own else np.nan for own in dates])
+    later = pd.Series([own.year if own else np.nan for own in dates]) - years
+    is_early = pd.Series([bool(own and (own.month, own.day) < YEAR_STARTS) for own in dates])
+    for number in np.flatnonzero(is_stray := later.abs() > 0)[:1]:
+        table.doubt_rows(
+            is_stray,
+            f"The date, {dates[number]}, is outside this row's year, {years[number]}. One of them "
+            "is likely mistyped. The row was counted under its year.",
+        )
+    return days.where((later == 0) | ((later == 1) & is_early))
 
 
 def _require_same(table: Table, rows: pd.DataFrame, key: list[str], column: str, what: str) -> None:

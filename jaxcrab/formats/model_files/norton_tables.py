@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from jaxcrab.formats.tables.composition_layouts import class_of_size
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.table import Row
 from jaxcrab.models.norton.settings.model import NortonSettings
 from jaxcrab.models.norton.settings.specification import (
     SHELLS,

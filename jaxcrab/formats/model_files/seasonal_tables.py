@@ -9,7 +9,9 @@ from jaxcrab.formats.model_files.model_tables import ModelTables
 from jaxcrab.formats.model_files.toml_document import Document
 from jaxcrab.formats.tables.cells import unguard_text
 from jaxcrab.formats.tables.composition_layouts import SEASONAL_OPTIONAL, as_wide, class_columns
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.heading_units import CRAB, Unit, parse_unit
+from jaxcrab.formats.tables.table import Row, Table
+from jaxcrab.formats.tables.unit_conversion import in_units, stated_unit
 from jaxcrab.models.description import ParLayout
 from jaxcrab.models.seasonal.settings import specification as rows
 from jaxcrab.models.seasonal.settings.consistency import check_specification
@@ -48,7 +50,11 @@ def read_seasonal(document: Document, tables: ModelTables) -> SeasonalSpecificat
     read: dict[str, Any] = {table: _read_rows(tables, table, settings) for table in ROW_TYPES}
     par_order = tables.rows("par_order", settings.data.par_order, PAR_ORDER_COLUMNS)
     specification = SeasonalSpecification(
-        settings, **read, notes=tuple(tables.notes), par_layout=_read_par_order(par_order, settings)
+        settings,
+        **read,
+        notes=tuple(tables.notes),
+        findings=tuple(tables.findings),
+        par_layout=_read_par_order(par_order, settings),
     )
     check_specification(specification, document.error)
     return specification
@@ -62,15 +68,29 @@ def _read_rows(tables: ModelTables, table: str, settings: SeasonalSettings) -> l
 
     if table != "compositions":
         fields = row_type._fields[:-1]
-        return [
-            row_type(*cells(row, fields), row.place) for row in tables.rows(table, stated, fields)
-        ]
+        convert = partial(_observed_in_model_units, settings=settings, is_index=table == "indices")
+        found = tables.rows(table, stated, fields, convert=convert if "unit" in fields else None)
+        return [row_type(*cells(row, fields), row.place) for row in found]
     fields, bins = row_type._fields[:-2], class_columns(settings.classes)
     reshape = partial(as_wide, edges=settings.structure.size_edges, keys=fields)
     return [
         row_type(*cells(row, fields), _amounts(row, bins), row.place)
         for row in tables.rows(table, stated, fields, SEASONAL_OPTIONAL, reshape)
     ]
+
+
+def _observed_in_model_units(table: Table, settings: SeasonalSettings, is_index: bool) -> Table:
+    """Each row is a biomass or a number. An index that is a rate, as CPUE is, has no such unit."""
+    stated = stated_unit(table, "observed")
+    if stated is None or (is_index and "/" in stated.kind):
+        return table
+    labels = {"biomass": settings.weight_unit, "numbers": settings.number_unit}
+    units = {}
+    for kind, label in labels.items():
+        unit = parse_unit(label) or Unit("unknown", 1, label)
+        units[kind] = unit._replace(kind=CRAB.kind) if kind == "numbers" and not unit.kind else unit
+    kinds = table.column("unit", lambda row, column: row.choice(column, UNITS))
+    return in_units(table, {"observed": [units[kind] for kind in kinds]})
 
 
 def _cell(row: Row, table: str, field: str, kind: type) -> str | float:

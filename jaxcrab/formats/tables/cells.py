@@ -8,6 +8,12 @@ from typing import Any
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", ".", "\u2013", "\u2014"}
+# Excel's and LibreOffice's, in their usual languages, and a number too wide for its column.
+_SPREADSHEET_ERROR = re.compile(
+    r"#[\u00a1\u00bf]?[^\W\d][\w/]*[!?]|#(N/[ABD]|NV|I/T|SAKNAS|GETTING_DATA)|#{2,}|Err:\d{3}",
+    re.IGNORECASE,
+)
+_ANY_CASE = {"#n/a", "#ref!", "#value!", "#div/0!", "#name?", "#num!", "#null!"}
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED_BY_SPACE = re.compile(r"[+-]?\d{1,3}([ \u2009\u202f'\u2019]\d{3})+([.,]\d+)?")
 _GROUPED_BY = {
@@ -24,6 +30,12 @@ class Exact(str):
 
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
+
+
+def is_spreadsheet_error(cell: str) -> bool:
+    is_like = cell.startswith(("#", "Err:")) and bool(_SPREADSHEET_ERROR.fullmatch(cell))
+    # A comment can end as an error does, as in "#check!".
+    return is_like and (cell == cell.upper() or cell.casefold() in _ANY_CASE or cell[0] == "E")
 
 
 def fold(name: str) -> str:

@@ -1,11 +1,12 @@
 """Finding the wanted columns in a header, under the names that people give them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
 from jaxcrab.errors import Place
 from jaxcrab.formats.tables.cells import fold
+from jaxcrab.formats.tables.heading_units import split_heading
 
 # Case, spacing and punctuation never matter, so each is spelt once.
 OTHER_NAMES = {
@@ -16,7 +17,8 @@ OTHER_NAMES = {
     "survey": "agency, survey name",
     "data_set": "source, series",
     "sample_size": "nsamp, n samp, input n",
-    "shell": "shell condition, shell age",
+    "sex": "sex code, gender",
+    "shell": "shell condition, shell age, shell code",
     "size": "length, carapace length, cl, size mm, length mm, carapace width",
     "class": "size class, bin",
     "count": "number, frequency, freq, proportion, crab, n crab",
@@ -43,10 +45,23 @@ OTHER_NAMES = {
     "tow": "haul, tow number, haul number",
     "area_swept": "swept area",
     "date": "tow date, haul date",
+    "sampling_factor": "sample factor, subsample factor, subsampling factor, raising factor",
+    "expansion_factor": "expansion",
+    "sampling_fraction": "sample fraction, subsample fraction, fraction sampled, sampfrac",
+    "species": "species code, species name, spp",
+    "stratum": "strata, stratum id, stratum name",
+    "stratum_area": "strata area, area of stratum, total area, area",
     "mmb": "mature male biomass",
+    "biomass": "mmb, mature male biomass, survey biomass",
+    "catch": "total catch",
 }
 
-_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+_KNOWN = {fold(name) for names in OTHER_NAMES.values() for name in names.split(",")}
+# Headings of columns that would change what the others mean.
+_SCALING = re.compile(r"factor|expan[sd]|raising|multiplier|subsampl|sampfrac|^units?$")
+# Words that show a heading to be an optional column, without which other crab would be counted.
+_TELLING = {"sex": "sex", "shell": "shell", "length": "size", "width": "size", "stratum": "stratum"}
+_NEARLY = 0.85  # the likeness of a misspelt heading
 # What R makes of a byte-order mark, and what NumPy puts before a header.
 _PREFIX = re.compile(r"^(\u00ef\.\.|\u00ef\u00bb\u00bf|#\s*)")
 
@@ -61,16 +76,25 @@ def candidates(
     """The positions that may hold a column: by the user's name, its own, or else another."""
     names = [plain(heading) for heading in header]
     if column in renamed:
-        return [place for place, name in enumerate(names) if name == fold(renamed[column])]
+        return [place for place, name in enumerate(names) if name == fold(renamed[column])] or [
+            place
+            for place, heading in enumerate(header)
+            if plain(split_heading(heading)[0]) == fold(renamed[column])
+        ]
     given = {fold(heading) for heading in renamed.values()}
     own = [place for place, name in enumerate(names) if name == fold(column) and name not in given]
     others = {fold(name) for name in (column, *OTHER_NAMES.get(column, column).split(","))}
-    taken = given | {fold(name) for name in wanted}
-    return own or [
-        place
-        for place, heading in enumerate(header)
-        if plain(_UNIT.sub("", heading)) in others and names[place] not in taken
+    taken = given | {fold(name) for name in wanted if name != column}
+    bare = [
+        name if name in _KNOWN else plain(split_heading(heading)[0])
+        for name, heading in zip(names, header, strict=True)
     ]
+    free = [place for place, name in enumerate(names) if not {name, bare[place]} & taken]
+    return (
+        own
+        or [place for place in free if bare[place] == fold(column)]
+        or [place for place in free if {names[place], bare[place]} & others]
+    )
 
 
 def locate(
@@ -101,3 +125,24 @@ def locate(
                 + "Rename yours, or map it with --column, or with `columns` in a model.toml",
             )
     return positions
+
+
+def doubts_about_unused(unused: Sequence[str], absent: Sequence[str]) -> Iterator[str]:
+    """Headings that were passed over, but look like an optional column or like a scale."""
+    names = {fold(column): column for column in absent}
+    for heading in unused:
+        name = plain(split_heading(heading)[0])
+        words = re.findall(r"[a-z]+", heading.casefold())
+        nearest = get_close_matches(name, names, n=1, cutoff=_NEARLY) or [
+            _TELLING[word] for word in words if _TELLING.get(word) in names
+        ]
+        if nearest:
+            yield (
+                f"The column {heading!r} was not used. If it is {names[nearest[0]]}, rename it or "
+                "map it; if not, give it a heading less like that one."
+            )
+        elif _SCALING.search(name):
+            yield (
+                f"The column {heading!r} was not used, though it looks as if it scales the others. "
+                "Apply it to their values or state it in their headings, and remove it."
+            )

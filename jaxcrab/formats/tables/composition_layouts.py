@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from jaxcrab.formats.tables.cells import Exact, fold
-from jaxcrab.formats.tables.reader import Row, Table
+from jaxcrab.formats.tables.table import Row, Table
 
 # The columns that only one of the layouts has.
 NORTON_OPTIONAL, SEASONAL_OPTIONAL = ("shell", "size", "count"), ("class", "size", "count")
@@ -96,8 +96,7 @@ def _long_rows(table: Table, columns: Sequence[str]) -> list[Row]:
 
 
 def _note_unused(table: Table, headings: Sequence[str]) -> None:
-    if headings:
-        table.notes.append(f"{table.path.name}: columns not used: {', '.join(headings)}.")
+    table.note("columns not used: ", headings)
 
 
 def _class_headings(

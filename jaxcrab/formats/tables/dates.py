@@ -4,7 +4,7 @@ import re
 from datetime import date, timedelta
 
 from jaxcrab.formats.tables.cells import is_missing
-from jaxcrab.formats.tables.reader import Row, Table
+from jaxcrab.formats.tables.table import Row, Table
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d{2}.*$")
@@ -24,7 +24,8 @@ def read_dates(table: Table, column: str, order: str | None) -> list[date | None
             in which every date exists and, failing that, in which none is yet to come.
     """
     rows = {cell: row for cell, row in table.distinct(column).items() if not is_missing(cell)}
-    readings = {own: {cell: _parse(cell, own) for cell in rows} for own in _ORDERS}
+    width = 6 if _has_six_digits(list(rows)) else 0
+    readings = {own: {cell: _parse(cell.zfill(width), own) for cell in rows} for own in _ORDERS}
     # No one writes the year first without padding it.
     is_short = any(re.match(r"\d\D\d+\D", cell) for cell in rows)
     orders = [order] if order else list(_ORDERS[: 2 if is_short else 3])
@@ -44,9 +45,18 @@ def read_dates(table: Table, column: str, order: str | None) -> list[date | None
                     f"cannot tell whether {cell!r} is {readings[chosen][cell]} or "
                     f"{readings[rival][cell]}. Give --date-order {chosen} or {rival}",
                 )
-    if any(_SERIAL.fullmatch(cell) for cell in rows):
+    if not width and any(_SERIAL.fullmatch(cell) for cell in rows):
         table.notes.append(f"{table.path.name}: numbers in {column} were read as Excel's dates.")
     return [readings[chosen].get(cell) for cell in table.cells[column]]
+
+
+def _has_six_digits(cells: list[str]) -> bool:
+    """Whether numbers of five digits are dates that have lost a leading zero, and not Excel's."""
+    days = (_parse(cell, "ymd") for cell in cells if _SERIAL.fullmatch(cell))
+    return any(re.fullmatch("[0-9]{6}", cell) for cell in cells) or (
+        any(re.fullmatch("[0-9]{5}", cell) for cell in cells)
+        and not any(day and date(_FIRST_SHORT_YEAR, 1, 1) <= day <= date.today() for day in days)
+    )
 
 
 def _not_a_date(row: Row, column: str, order: str) -> Exception:
@@ -61,8 +71,8 @@ def _parse(cell: str, order: str) -> date | None:
         return _EXCEL_ORIGIN + timedelta(int(cell[:5]))
     text = _ORDINAL.sub("", _WEEKDAY.sub("", _TIME.sub("", cell.casefold())))
     parts = re.findall(r"[0-9]+|[^\W\d_]+", text)
-    if re.fullmatch(r"[0-9]{8}", text):
-        parts = [text[:4], text[4:6], text[6:]]
+    if re.fullmatch(r"[0-9]{6,8}", text):
+        parts = _separated(text, order)
     if len(parts) != 3:
         return None
     named = [place for place, part in enumerate(parts) if not part.isdigit()]
@@ -82,3 +92,14 @@ def _parse(cell: str, order: str) -> date | None:
         return date(int(year), int(month), int(day)) if len(year) == 4 else None
     except (ValueError, OverflowError):
         return None
+
+
+def _separated(digits: str, order: str) -> list[str]:
+    """The parts of a date without separators. A spreadsheet drops a leading zero."""
+    if len(digits) == 6:
+        return [digits[:2], digits[2:4], digits[4:]]
+    digits = digits.zfill(8)
+    # No month is 19 or 20, so the place of the century shows where the year is.
+    if digits[4:6] in ("19", "20") and order != "ymd":
+        return [digits[:2], digits[2:4], digits[4:]]
+    return [digits[:4], digits[4:6], digits[6:]] if digits[0] in "12" else []

@@ -1,133 +1,21 @@
-"""The one reader of tables. It keeps each value's line, so that errors can name it."""
+"""The one reader of tables, for a model's data and for raw records."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from collections.abc import Mapping, Sequence
 from itertools import chain, islice
-from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from jaxcrab.errors import InputError, Place, expected_one_of
-from jaxcrab.formats.tables.cells import (
-    fold,
-    is_ambiguous,
-    is_missing,
-    parse_number,
-    shown_decimal_mark,
-)
-from jaxcrab.formats.tables.column_names import candidates, locate, plain
+from jaxcrab.formats.tables.cells import fold, is_missing, is_spreadsheet_error, shown_decimal_mark
+from jaxcrab.formats.tables.column_names import candidates, doubts_about_unused, locate, plain
+from jaxcrab.formats.tables.other_rows import is_comment, totals_among
 from jaxcrab.formats.tables.sheets import Record, Sheet, Workbook, sheets_of
+from jaxcrab.formats.tables.stated_values import as_cell, decoded, meanings
+from jaxcrab.formats.tables.table import Row, Table, some_lines
 from jaxcrab.formats.text import TextFile
 
-ValueT = TypeVar("ValueT")
+__all__ = ["Reading", "Row", "Table", "read_table"]
 
 _HEADER_SEARCH_ROWS = 30
-_MOST_LINES_NAMED = 10
-
-
-@dataclass(frozen=True)
-class Row:
-    """One row of a table. Its methods return a cell or raise an error that locates it."""
-
-    place: Place
-    cells: dict[str, str]
-    decimal_mark: str | None  # None where the table gives no way to tell
-    headings: Mapping[str, str] = field(default_factory=dict)  # of columns under another name
-
-    def error(self, column: str | None, problem: str) -> InputError:
-        return self.place.error(column and self.headings.get(column, column), problem)
-
-    def is_missing(self, column: str) -> bool:
-        return is_missing(self.cells.get(column, ""))
-
-    def choice(self, column: str, choices: Sequence[str]) -> str:
-        """The choice that the cell names, whatever its case."""
-        cell = self.cells[column]
-        for choice in (cell,) if cell in choices else choices:
-            if fold(choice) == fold(cell):
-                return choice
-        raise self.error(column, expected_one_of(cell, choices))
-
-    def number(self, column: str, low: float = -math.inf, high: float = math.inf) -> float:
-        """A finite number from ``low`` to ``high``."""
-        cell = self.cells[column]
-        if self.decimal_mark is None and is_ambiguous(cell):
-            raise self.error(
-                column,
-                f"cannot tell whether {cell!r} has a decimal mark or a thousands separator. "
-                "Save the table without thousands separators, with commas between its columns",
-            )
-        value = parse_number(cell, self.decimal_mark or ".")
-        if value is None:
-            found = repr(cell) if cell else "an empty cell"
-            if parse_number(cell, "," if self.decimal_mark == "." else ".") is not None:
-                found += f", but the table's decimal mark is {self.decimal_mark!r}"
-            raise self.error(column, f"expected a number; found {found}")
-        if not low <= value <= high:
-            limits = f"of {low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
-            raise self.error(column, f"expected a number {limits}; found {cell}")
-        return value
-
-    def number_or_nan(self, column: str, low: float = -math.inf) -> float:
-        return math.nan if self.is_missing(column) else self.number(column, low)
-
-    def positive(self, column: str) -> float:
-        value = self.number(column)
-        if value <= 0:
-            raise self.error(column, f"expected a number above 0; found {self.cells[column]}")
-        return value
-
-    def integer(self, column: str, low: float, high: float) -> int:
-        value = self.number(column, low, high)
-        if not value.is_integer():
-            raise self.error(column, f"expected a whole number; found {self.cells[column]}")
-        return int(value)
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table's cells by column. ``notes`` says what was passed over, or read by another name.
-
-    Attributes:
-        others: Headings that were not asked for, if they were kept. They are columns too.
-    """
-
-    path: Path
-    header_line: int
-    lines: list[int]
-    cells: dict[str, list[str]]
-    headings: dict[str, str]
-    others: list[str]
-    decimal_mark: str | None
-    notes: list[str]
-
-    def row(self, number: int, *columns: str) -> Row:
-        cells = {column: self.cells[column][number] for column in columns or self.cells}
-        return Row(Place(self.path, self.lines[number]), cells, self.decimal_mark, self.headings)
-
-    @cached_property
-    def rows(self) -> list[Row]:
-        return [self.row(number) for number in range(len(self.lines))]
-
-    def header_error(self, column: str | None, problem: str) -> InputError:
-        return InputError(problem, file=self.path, line=self.header_line, field=column)
-
-    def _firsts(self, column: str) -> dict[str, int]:
-        firsts: dict[str, int] = {}
-        for number, cell in enumerate(self.cells[column]):
-            firsts.setdefault(cell, number)
-        return firsts
-
-    def distinct(self, column: str) -> dict[str, Row]:
-        """Each different cell of a column, and the first row that has it."""
-        return {cell: self.row(number, column) for cell, number in self._firsts(column).items()}
-
-    def column(self, column: str, read: Callable[[Row, str], ValueT]) -> list[ValueT]:
-        """A whole column, as ``read`` gives it. Each different cell is read only once."""
-        firsts = self._firsts(column).items()
-        values = {cell: read(self.row(number, column), column) for cell, number in firsts}
-        return [values[cell] for cell in self.cells[column]]
 
 
 class Reading(NamedTuple):
@@ -136,6 +24,9 @@ class Reading(NamedTuple):
     renamed: Mapping[str, str] = {}  # the heading of each column that has another name
     sheet: str | None = None
     likely_sheet: str = ""  # chosen if several sheets have the columns
+    codes: Mapping[str, Mapping[Any, Any]] = {}  # by column, what each of its codes stands for
+    fill: Mapping[str, Any] = {}  # one value for every row, in place of a column
+    stated_in: str = ""  # the start of those two's keys, for an error
 
 
 def read_table(
@@ -154,77 +45,148 @@ def read_table(
         keep_others: Keep the columns that are not named too, under their headings.
     """
     reading, path = reading or Reading(), source.path
-    for column in reading.renamed:
-        if column not in (*columns, *optional):
-            raise InputError(expected_one_of(column, (*columns, *optional)), field="columns")
+    known = [*columns, *optional]
+    for option, names in (("columns", reading.renamed), ("fill", reading.fill)):
+        for column in (name for name in names if name not in known):
+            raise InputError(expected_one_of(column, known), field=option)
+    columns, optional = ([n for n in own if n not in reading.fill] for own in (columns, optional))
     sheet, (header_line, header) = _find_header(source, columns, optional, reading)
     positions = locate(header, columns, optional, reading.renamed, Place(path, header_line))
-    headings = {name: header[p] for name, p in positions.items() if plain(header[p]) != fold(name)}
+    table = Table(path, header_line, notes=list(source.notes))
+    if isinstance(source, Workbook) and source.sheets[1:]:
+        table.note("read the sheet ", [sheet.name])
+    table.headings |= {n: header[p] for n, p in positions.items() if plain(header[p]) != fold(n)}
+    table.note("read ", [f"{heading} as {name}" for name, heading in table.headings.items()])
     body, comments = _body(sheet, header_line)
-    if not body:
-        raise InputError("expected rows under the header", file=path, line=header_line)
-    if _has_row_names(source, header, body):
+    if body and _has_row_names(source, header, body):
         body = [(line, cells[1:]) for line, cells in body]
     others = [name for p, name in enumerate(header) if name and p not in positions.values()]
+    for name in reading.fill:
+        for place in candidates(header, name, known, reading.renamed):
+            table.replaced[name] = header[place]
     for name in others if keep_others else ():
         if name in positions:
-            raise Place(path, header_line).error(name, "this column appears more than once")
-        positions[name] = header.index(name)
+            raise table.header_error(name, "this column appears more than once")
+        if name not in table.replaced.values():
+            positions[name] = header.index(name)
+            table.others.append(name)
+    body = _without_totals(table, body, positions)
+    if not body:
+        raise table.header_error(None, "expected rows under the header")
     # A workbook leaves out a row's last cells where they are empty.
-    least = 0 if isinstance(source, Workbook) else max(positions.values()) + 1
+    least = 0 if isinstance(source, Workbook) else max(positions.values(), default=0) + 1
     for line, cells in body:
         if len(cells) < least or any(cells[len(header) :]):
             problem = f"expected {len(header)} values, as in the header; found {len(cells)}"
             raise InputError(problem, file=path, line=line)
-    by_column = {
+    table.lines = [line for line, _ in body]
+    table.cells = {
         name: [cells[p] if p < len(cells) else "" for _, cells in body]
         for name, p in positions.items()
     }
+    _report_unused(table, header, body, others * (not keep_others), optional)
+    _report_comments(table, comments, len(header), positions)
+    table.decimal_mark, by_counts = _decimal_mark(table.cells, whole, sheet.delimiter)
+    table.note(
+        "counts are whole, so the decimal mark was taken to be ",
+        [repr(table.decimal_mark)] * by_counts,
+    )
+    _apply_statements(table, reading)
+    _refuse_spreadsheet_errors(table)
+    return table
+
+
+def _body(sheet: Sheet, header_line: int) -> tuple[list[Record], list[Record]]:
+    """The rows under the header, and the comments among them."""
+    body: list[Record] = []
+    comments: list[Record] = []
+    for record in sheet.records():
+        if record[0] > header_line:
+            (comments if is_comment(sheet, record[1]) else body).append(record)
+    return body, comments
+
+
+def _without_totals(table: Table, body: list[Record], positions: dict[str, int]) -> list[Record]:
+    totals = list(totals_among(body, positions))
+    table.note(
+        "passed over the totals or means on lines ",
+        some_lines([own.line for own in totals if own.adds_up]),
+    )
+    for own in (own for own in totals if not own.adds_up):
+        table.doubt(
+            own.line,
+            f"This row is labelled {own.label!r}, so it was left out, but it does not follow from "
+            "the other rows. Check that none is missing. If it is data, give it another name.",
+        )
+    lines = {own.line for own in totals}
+    return [record for record in body if record[0] not in lines]
+
+
+def _report_unused(
+    table: Table,
+    header: Sequence[str],
+    body: list[Record],
+    unused: list[str],
+    optional: Sequence[str],
+) -> None:
     unnamed = [
         f"column {p + 1}, which has no heading"
         for p, name in enumerate(header)
         if p and not name and any(any(cells[p : p + 1]) for _, cells in body)
     ]
-    mark, by_counts = _decimal_mark(by_column, whole, sheet.delimiter)
-    remarks = {
-        "read the sheet ": [sheet.name]
-        * (isinstance(source, Workbook) and source.sheets[1:] != ()),
-        "read ": [f"{heading} as {name}" for name, heading in headings.items()],
-        "columns not used: ": others * (not keep_others) + unnamed,
-        "passed over the comments on lines ": [
-            *map(str, comments[:_MOST_LINES_NAMED]),
-            *[f"{len(comments)} in all"] * (len(comments) > _MOST_LINES_NAMED),
-        ],
-        "counts are whole, so the decimal mark was taken to be ": [repr(mark)] * by_counts,
-    }
-    notes = [f"{path.name}: {start}{', '.join(own)}." for start, own in remarks.items() if own]
-    lines = [line for line, _ in body]
-    return Table(
-        path,
-        header_line,
-        lines,
-        by_column,
-        headings,
-        others * keep_others,
-        mark,
-        source.notes + notes,
-    )
+    table.note("columns not used: ", unused + unnamed)
+    unused = [heading for heading in unused if heading not in table.replaced.values()]
+    for doubt in doubts_about_unused(unused, [own for own in optional if own not in table.cells]):
+        table.doubt(table.header_line, doubt)
 
 
-def _is_comment(sheet: Sheet, cells: Sequence[str]) -> bool:
-    return bool(sheet.delimiter) and cells[0].startswith("#") and cells[0] != "#N/A"
+def _report_comments(
+    table: Table, comments: list[Record], width: int, positions: dict[str, int]
+) -> None:
+    """A # before a year sets its row aside. Before another number, it may be part of a name."""
+    table.note("passed over the comments on lines ", some_lines([line for line, _ in comments]))
+    numbered = [
+        (line, cells[0])
+        for line, cells in comments
+        if len(cells) == width and cells[0][1:].isdecimal() and positions.get("year") != 0
+    ]
+    for line, cell in numbered[:1]:
+        table.doubt(
+            line,
+            f"Rows that start like this one, with {cell}, were passed over as comments "
+            f"({len(numbered)} in all). If they are data, remove the #; if not, put a space "
+            "after it.",
+        )
 
 
-def _body(sheet: Sheet, header_line: int) -> tuple[list[Record], list[int]]:
-    """The rows under the header, and the lines of the comments among them."""
-    body, comments = [], []
-    for record in sheet.records():
-        if record[0] > header_line:
-            if _is_comment(sheet, record[1]):
-                comments.append(record[0])
-            else:
-                body.append(record)
-    return body, comments
+def _apply_statements(table: Table, reading: Reading) -> None:
+    by_name = {fold(table.headings.get(name, name)): name for name in table.cells}
+    by_name |= {fold(name): name for name in table.cells}
+    for stated, codes in reading.codes.items():
+        if (name := by_name.get(fold(stated))) is None:
+            problem = expected_one_of(stated, table.cells)
+            raise table.header_error(f"{reading.stated_in}codes", problem)
+        table.cells[name] = decoded(table.cells[name], codes, table.decimal_mark or ".")
+        table.codes[name] = meanings(codes)
+    for name, value in reading.fill.items():
+        table.cells[name] = [as_cell(value)] * len(table.lines)
+        table.headings[name] = f"{reading.stated_in}fill.{name}"
+        table.filled.append(name)
+
+
+def _refuse_spreadsheet_errors(table: Table) -> None:
+    """#N/A is also how a spreadsheet says "missing", so it is read as that, with a finding."""
+    for name, cells in table.cells.items():
+        errors = sorted(filter(is_spreadsheet_error, set(cells)), key=cells.index)
+        for cell in errors:
+            if not is_missing(cell):
+                problem = f"expected a value; found the spreadsheet error {cell}"
+                raise table.row(cells.index(cell)).error(name, problem)
+            table.doubt_rows(
+                [own == cell for own in cells],
+                f"{table.headings.get(name, name)} is {cell}, as a failed look-up in a spreadsheet "
+                "leaves it. It was read as missing. Mend it, or leave the cell empty.",
+            )
 
 
 def _find_header(
@@ -241,7 +203,7 @@ def _find_header(
 
     def score(sheet: Sheet, header: Sequence[str]) -> tuple[int, bool, int]:
         found = [bool(candidates(header, name, wanted, reading.renamed)) for name in wanted]
-        return sum(found[: len(columns)]), not _is_comment(sheet, header), sum(found)
+        return sum(found[: len(columns)]), not is_comment(sheet, header), sum(found)
 
     found, errors = [], []
     for sheet in sheets:

@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import io
+import re
 import sys
 import warnings
 import zipfile
@@ -14,12 +15,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.tables.cells import Exact
+from jaxcrab.formats.tables.cells import Exact, is_spreadsheet_error
 from jaxcrab.formats.text import MAX_FILE_BYTES, TextFile, decode, read_bytes
 
 Record = tuple[int, tuple[str, ...]]  # a line, and its cells
 
 _DELIMITERS = ",;\t| "
+_SEPARATOR = re.compile(f"[{_DELIMITERS}]")
 _UNPACKED_PER_BYTE = 10  # of the size limit; XML is that much longer than CSV
 
 
@@ -80,7 +82,10 @@ def _lines(text: str) -> Iterator[str]:
     start = 0
     while start < len(text):
         end = text.find("\n", start) + 1 or len(text)
-        yield text[start:end].replace('"', "") if text[start] == "#" else text[start:end]
+        line = text[start:end]
+        first = _SEPARATOR.split(line, 1)[0] if line[0] == "#" else ""
+        is_comment = first and not is_spreadsheet_error(first.rstrip("#"))
+        yield line.replace('"', "") if is_comment else line
         start = end
 
 

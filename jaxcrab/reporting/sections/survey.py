@@ -28,6 +28,11 @@ def _words(summary: Summary, _: Summary) -> Section:
         tables.append(
             tabulated("Abundance (1000 crab)", summary["estimates"], columns, "abundance")
         )
+        if "strata" in summary:
+            strata = [own for own in summary["strata"] if own["method"] == summary["method"]]
+            shown = {"stratum": ("Stratum", ""), "area": ("Area", ",.6g")} | columns
+            del shown["method"]
+            tables.append(tabulated("Abundance by stratum (1000 crab)", strata, shown, "strata"))
     for test in summary.get("comparisons", ()):
         sentences.append(
             "{} against {}: means {:.4g} and {:.4g}".format(*test["surveys"], *test["means"])
