@@ -62,6 +62,7 @@ def read_norton(document: Document, tables: ModelTables) -> NortonSpecification:
             f"rows of tags at liberty beyond year {longest}",
         ),
         notes=tuple(notes),
+        findings=tuple(tables.findings),
     )
     if not specification.surveys and not specification.cpue:
         raise document.error("expected surveys or CPUE, to give the stock a scale", "data")
