@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from jaxcrab.checks.history import with_own_mistakes
-from jaxcrab.checks.input_checks import check_inputs, find_mistakes
+from jaxcrab.checks.input_checks import check_inputs, run_checks
 from jaxcrab.checks.unit_labels import settle_units
 from jaxcrab.errors import AssessmentWarning, InputError, expected_name, located
 from jaxcrab.formats.bundled import GMACS_FILE
@@ -137,12 +137,15 @@ def _build(read: ModelFiles) -> Model:
         model = build_model(read.specification, inputs)
     _check_priors(read, model)
     advice_inputs = tuple(str(file.path.resolve()) for file in read.advice_files)
+    built, checked = model.description, run_checks(read)
     description = replace(
-        model.description,
+        built,
         advice_inputs=advice_inputs,
         history=read.history,
-        findings=find_mistakes(read),
-        warnings=_warnings(read),
+        notes=(*built.notes, *checked.notes),
+        findings=tuple(dict.fromkeys((*checked.findings, *built.findings))),
+        warnings=tuple(dict.fromkeys((*_warnings(read), *built.warnings))),
+        sources=checked.sources,
         weight_unit_in_doubt=read.weight_unit_in_doubt,
     )
     return replace(model, description=description)

@@ -1,166 +1,104 @@
-"""Likely mistakes in data that can be read and fitted. docs/gmacs.md lists the rules."""
+"""Every check of a model's inputs before it is fitted. docs/checks.md lists the rules."""
 
-from collections.abc import Iterator
-from statistics import median
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
-from jaxcrab.checks.blocks import Block, Observation, norton_blocks, seasonal_blocks
-from jaxcrab.errors import Finding, Place
+from jaxcrab.checks.amounts import out_of_line
+from jaxcrab.checks.blocks import YEARLY, Data, data_of
+from jaxcrab.checks.codes import miscoded
+from jaxcrab.checks.coverage import forgotten
+from jaxcrab.checks.precision import misweighted
+from jaxcrab.checks.published import stale_figures
+from jaxcrab.checks.rates import implausible
+from jaxcrab.checks.repeats import repeated
+from jaxcrab.checks.shapes import misshapen
+from jaxcrab.checks.spans import stale_years
+from jaxcrab.checks.years import left_out, mistyped_years
+from jaxcrab.errors import Finding, Place, located
 from jaxcrab.formats.model_files.model_file import ModelFiles
+from jaxcrab.models.description import Sources
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
-_Found = tuple[Place, str]
+AS_INTENDED = "as-intended"  # on a line, turns the findings about it into notes
 
-_LARGEST_CV = 5.0
-_OUTLYING = {"catch": 100.0, "indices": 20.0}  # times the nearest other value
-_LEAST_ROWS = 4  # for a block to have a habit
+
+class Checked(NamedTuple):
+    data: Data
+    findings: tuple[Finding, ...]  # the readers' own included, by file and line
+    notes: tuple[str, ...]  # beyond the readers' own
+    sources: Sources
+
+
+def run_checks(read: ModelFiles) -> Checked:
+    data, intended = data_of(read), _intended_lines(read)
+    mistyped = list(mistyped_years(data))
+    doubted = {finding.place for finding in mistyped}
+    unfitted = {row.place for _, row in left_out(data)}
+    dated = data._replace(
+        blocks=[
+            block._replace(rows=rows)
+            for block in data.blocks
+            if (rows := [own for own in block.rows if own.place not in doubted])
+        ]
+    )
+    of_rows = [
+        finding
+        for rule in (miscoded, repeated, out_of_line, misweighted, misshapen)
+        for finding in rule(dated)
+        if finding.place not in unfitted
+    ]
+    # A row under the wrong year is also missing from the right one, and one finding is enough.
+    sound = [own for own in data.blocks if doubted.isdisjoint(row.place for row in own.rows)]
+    of_rows += [*mistyped, *forgotten(dated, {(own.kind, own.name) for own in sound})]
+    of_settings = [*implausible(read), *stale_years(read, data), *stale_figures(read, data)]
+    found = sorted({*read.specification.findings, *of_rows, *of_settings})
+    notes = [
+        f"Marked {AS_INTENDED}: {located(own.as_json())}" for own in found if own.place in intended
+    ]
+    if isinstance(read.specification, SeasonalSpecification):
+        notes += _left_out_note(data)
+    findings = tuple(own for own in found if own.place not in intended)
+    return Checked(data, findings, tuple(notes), _sources(data, intended))
 
 
 def check_inputs(read: ModelFiles) -> dict[str, Any]:
     """The summary of ``check``: each block of data, and what looks wrong."""
+    checked = run_checks(read)
     return {
         "model": read.specification.settings.name,
-        "notes": list(read.specification.notes),
-        "blocks": [block.echo() for block in _blocks(read)],
-        "findings": [finding.as_json() for finding in find_mistakes(read)],
+        "notes": [*read.specification.notes, *checked.notes],
+        "blocks": [block.echo() for block in checked.data.blocks],
+        "findings": [finding.as_json() for finding in checked.findings],
     }
 
 
-def find_mistakes(read: ModelFiles) -> tuple[Finding, ...]:
-    """Every finding about a model's inputs, the readers' own included, by file and line."""
-    blocks = _blocks(read)
-    found: list[_Found] = [*read.specification.findings]
-    if isinstance(read.specification, SeasonalSpecification):
-        found += _wrong_fleets(blocks)
-    for block in blocks:
-        for rule in (_stray_codes, _repeats, _odd_values, _odd_totals):
-            found += rule(block)
-    return tuple(Finding(*own) for own in sorted(found))
+def _intended_lines(read: ModelFiles) -> set[Place]:
+    return {
+        Place(file.path, number)
+        for file in read.files
+        if AS_INTENDED in file.text
+        for number, line in enumerate(file.text.split("\n"), start=1)
+        if AS_INTENDED in line
+    }
 
 
-def _blocks(read: ModelFiles) -> list[Block]:
-    if isinstance(read.specification, SeasonalSpecification):
-        return seasonal_blocks(read.specification)
-    return norton_blocks(read.tables)
+def _left_out_note(data: Data) -> list[str]:
+    counts = Counter(block.kind for block, _ in left_out(data))
+    listed = ", ".join(f"{count} of {kind}" for kind, count in counts.items())
+    years = f"{data.first_year} to {data.last_year}"
+    return [f"Rows left out, since the model runs from {years}: {listed}."] * bool(counts)
 
 
-def _about(block: Block, row: Observation) -> str:
-    return f"{block.kind.capitalize()} of {block.name}, {row.year}"
-
-
-def _stray_codes(block: Block) -> Iterator[_Found]:
-    for code in block.rows[0].codes:
-        usual = block.usual(code)
-        strays = [row for row in block.rows if row.codes[code] != usual]
-        for row in strays:
-            yield (
-                row.place,
-                (
-                    f"{_about(block, row)}: the {code} is {row.codes[code]}, but it is {usual} in "
-                    f"{len(block.rows) - len(strays)} of this block's {len(block.rows)} rows."
-                ),
-            )
-
-
-def _repeats(block: Block) -> Iterator[_Found]:
-    if block.kind not in ("catch", "indices", "compositions"):
-        return
-    seen: dict[object, Observation] = {}
-    for row in block.rows:
-        if (first := seen.setdefault((row.year, row.season, *row.codes.values()), row)) is not row:
-            yield (
-                row.place,
-                f"{_about(block, row)}: line {first.place.line} has the same year and season.",
-            )
-        elif (
-            sum(value > 0 for value in row.values) > 3
-            and (first := seen.setdefault(row.values, row)) is not row
-        ):
-            yield (
-                row.place,
-                f"{_about(block, row)}: "
-                f"every size class repeats {first.year}'s, on line {first.place.line}.",
-            )
-
-
-def _odd_values(block: Block) -> Iterator[_Found]:
-    if block.kind not in _OUTLYING:
-        return
-    for row in block.rows:
-        if row.cv and row.cv >= _LARGEST_CV and row.values[0]:
-            yield (
-                row.place,
-                f"{_about(block, row)}: "
-                f"a CV of {row.cv:g} looks like a percentage or a standard error.",
-            )
-    ranked = sorted((row for row in block.rows if row.values[0] > 0), key=lambda row: row.values)
-    # A fishery can dwindle to nothing, so a small catch is no surprise.
-    pairs = (
-        [ranked[:-3:-1], *[ranked[:2]] * (block.kind == "indices")]
-        if len(ranked) >= _LEAST_ROWS
-        else []
-    )
-    for row, nearest in pairs:
-        small, large = sorted((row.values[0], nearest.values[0]))
-        if large > _OUTLYING[block.kind] * small:
-            yield (
-                row.place,
-                (
-                    f"{_about(block, row)}: {row.values[0]:g} is "
-                    f"a factor of {large / small:,.0f} from "
-                    "any other value in this block. Check its unit and decimal mark."
-                ),
-            )
-
-
-def _odd_totals(block: Block) -> Iterator[_Found]:
-    """In a block of proportions, a row that does not sum to 1."""
-    totals = [sum(row.values) for row in block.rows]
-    whole = sum(abs(total - 1) < 0.01 for total in totals)
-    if block.kind == "compositions" and whole >= max(_LEAST_ROWS, 0.9 * len(totals)):
-        for row, total in zip(block.rows, totals, strict=True):
-            if abs(total - median(totals)) > 0.05:
-                yield (
-                    row.place,
-                    f"{_about(block, row)}: "
-                    f"the proportions sum to {total:.3g}; the other rows sum to 1.",
-                )
-
-
-def _wrong_fleets(blocks: list[Block]) -> Iterator[_Found]:
-    """Compositions that another block gives too, or of a season when their fleet never fishes."""
-    seasons: dict[str, set[int | None]] = {}
-    for row in (row for block in blocks if block.kind == "catch" for row in block.rows):
-        seasons.setdefault(row.codes["fleet"], set()).add(row.season)
-    compositions = [block for block in blocks if block.kind == "compositions"]
-    sampled = {block.usual("fleet") for block in compositions}
-    described: dict[tuple[object, ...], tuple[Block, set[int | None]]] = {}
-    for block in compositions:
-        fleet, own = block.usual("fleet"), {row.season for row in block.rows}
-        years = {row.year for row in block.rows}
-        other, other_years = described.setdefault(
-            tuple(map(block.usual, block.rows[0].codes)), (block, years)
-        )
-        reasons = []
-        if other.name != block.name and (shared := years & other_years):
-            reasons.append(
-                f"the block on line {other.rows[0].place.line} "
-                f"describes the same crab in {len(shared)} of its years"
-            )
-        if fleet in seasons and not own & seasons[fleet]:
-            reasons.append(
-                f"{fleet} has no catch in season {', '.join(map(str, sorted(own, key=str)))}"
-            )
-        lacking = [
-            name for name, fished in seasons.items() if name not in sampled and own <= fished
-        ]
-        if reasons:
-            hint = (
-                f" {' and '.join(lacking)} has a catch then, and no compositions."
-                if lacking
-                else ""
-            )
-            yield (
-                block.rows[0].place,
-                f"These compositions are filed under {fleet}, but {', and '.join(reasons)}.{hint}",
-            )
+def _sources(data: Data, intended: set[Place]) -> Sources:
+    """Under each name that a table of fitted values may give a row's data set."""
+    sources: Sources = {}
+    for block in data.of_kind(*YEARLY):
+        for row in block.rows if block.is_weighted else ():
+            names = [block.name, f"{block.name}_{row.codes.get('sex')}"]
+            if row.season is None:  # the Norton Sound model has one index that is not a survey
+                names = [
+                    "cpue" if block.kind == "indices" and not block.is_absolute else block.name
+                ]
+            for name in names if row.place not in intended else ():
+                sources.setdefault((block.kind, name, row.year), []).append((row.place, row.value))
+    return sources

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from jaxcrab.errors import Finding, InputError, Place, expected_one_of
+from jaxcrab.checks.places import place_of
+from jaxcrab.errors import Finding, InputError, expected_one_of
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 from jaxcrab.units import NUMBER_UNITS, TONNES_PER, crab_per_number
@@ -32,6 +33,7 @@ _NUMBER_LABELS = {
 # Of the largest catch or survey biomass, in tonnes. Those of the Bering Sea's assessed stocks run
 # from about 2,000 (Norton Sound's catch) to 400,000 (snow crab's survey).
 _USUAL_STOCK, _POSSIBLE_STOCK = (1e3, 1e6), (5.0, 2e6)
+_LONE_ROW = 20
 
 
 def settle_units(read: ModelFiles, weight_unit: str | None) -> ModelFiles:
@@ -84,6 +86,8 @@ def _doubt(
     amounts += [
         row.observed * (1 if row.unit == "biomass" else largest) for row in specification.catch
     ]
+    third = sorted(amounts)[-3:][:1]  # one mistyped row says nothing of the labels
+    amounts = [own for own in amounts if own <= _LONE_ROW * third[0]] if any(third) else amounts
     if unit not in TONNES_PER or not (stock := max(amounts, default=0) * TONNES_PER[unit]):
         return None
 
@@ -138,11 +142,8 @@ def _amount(value: float) -> str:
 
 
 def _doubted(read: ModelFiles, why: str) -> ModelFiles:
-    place = getattr(read.specification, "unit_labels", None)
-    if read.document:
-        at = read.document.error(why, "weight_unit")
-        place = Place(at.file or read.files[0].path, at.line or 1)
-    findings = (*read.specification.findings, Finding(place or Place(read.files[0].path, 1), why))
+    place = getattr(read.specification, "unit_labels", None) or place_of(read, "weight_unit")
+    findings = (*read.specification.findings, Finding(place, why))
     specification = replace(read.specification, findings=findings)
     return replace(read, specification=specification, weight_unit_in_doubt=True)
 

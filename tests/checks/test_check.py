@@ -16,7 +16,7 @@ def test_bundled_data_are_sound(name):
 
 
 @pytest.mark.parametrize(
-    "case", ["aigkc-east-2025", "bbrkc-2026", "smbkc-2024", "snow-2025", "tanner-2025"]
+    "case", ["aigkc-east-2025", "bbrkc-2026", "smbkc-2024", "snow-2025", "tanner-2026"]
 )
 def test_published_data_without_known_mistakes_are_sound(case):
     assert findings(shared_case(case)) == []
@@ -75,4 +75,6 @@ def test_a_block_under_another_fleet_is_found(gmacs_folder):
 
 def test_a_norton_sound_table_is_checked_too(folder):
     line = edit(folder / "cpue.csv", "2.82", "282")
-    assert [found for found, _ in findings(folder)] == [line]
+    (found, _), (_, stale) = findings(folder)
+    assert found == line
+    assert "[published]" in stale

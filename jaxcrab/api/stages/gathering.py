@@ -4,6 +4,7 @@ from typing import Any
 
 from jaxcrab.advice.management import with_management
 from jaxcrab.api.stages.saved import density_digest
+from jaxcrab.checks.residuals import outlying
 from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.runs.parameter_file import ParameterFile
@@ -21,15 +22,27 @@ def gather(
     stages: dict[str, Stage],
     options: dict[str, Any],
     given: ParameterFile | None,
+    *,
+    at_estimate: bool = False,
 ) -> Result:
+    """Residuals speak of the inputs only after a fit, or ``at_estimate`` of an earlier one."""
     description = model.description
+    tables = with_residuals(
+        {name: table for stage in stages.values() for name, table in stage.tables.items()}
+    )
     summaries = {name: stage.summary for name, stage in stages.items()}
     parts: list[Description | Stage] = [description, *stages.values()]
+    findings = [own for part in parts for own in part.findings]
+    if at_estimate or "fit" in stages:
+        told = {own.place for own in findings}
+        fitted = stages["fit" if "fit" in stages else command].tables
+        missed = outlying(fitted, description.sources, model.last_year)
+        findings += [own for own in missed if own.place not in told]
     summary = {
         "model": description.name,
         "all_converged": all(stage.converged for stage in stages.values()),
         "warnings": [own for part in parts for own in part.warnings],
-        "findings": [own.as_json() for part in parts for own in part.findings],
+        "findings": [own.as_json() for own in findings],
         "notes": description.notes,
         **summaries.get(command, summaries),
     }
@@ -37,9 +50,6 @@ def gather(
     summary |= {
         name: summaries[name] for name in ("fit", "sample") if name in summaries and name != command
     }
-    tables = with_residuals(
-        {name: table for stage in stages.values() for name, table in stage.tables.items()}
-    )
     if description.weight_unit_in_doubt:
         summary["weight_unit_in_doubt"] = True
         tables = {name: table.assign(weight_unit_in_doubt=True) for name, table in tables.items()}

@@ -35,7 +35,8 @@ def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
         tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
         stage = replace(stage, tables=tables)
     stage = replace(stage, warnings=(*warnings, *stage.warnings))
-    return gather("evaluate", model, {"evaluate": stage}, {}, given)
+    at_estimate = bool(given and given.objective and not warnings)
+    return gather("evaluate", model, {"evaluate": stage}, {}, given, at_estimate=at_estimate)
 
 
 class Start(NamedTuple):

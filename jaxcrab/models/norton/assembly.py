@@ -70,8 +70,14 @@ class _Builder:
         informed_from = _floats(self.layout.informed_from) - first_year
         parameters = Parameters.from_rows(self.layout.rows)
         without_data = np.asarray(parameters.estimated) & (informed_from == inf)
-        held = ", ".join(np.array(parameters.names)[without_data])
-        notes = (f"Held at their starting values for lack of data: {held}.",) if held else ()
+        held = np.array(parameters.names)[without_data].tolist()
+        used = [name for name in held if name.startswith(self.curves_in_force())]
+        idle = ", ".join(name for name in held if name not in used)
+        notes = (f"Held at their starting values for lack of data: {idle}.",) if idle else ()
+        warning = (
+            f"No size composition informs {', '.join(used)}. They are held at their starting "
+            "values, and the OFL depends on them. Add the data, or fix them at chosen values."
+        )
         return NortonModel(
             description=Description(
                 name=settings.name,
@@ -80,6 +86,7 @@ class _Builder:
                 number_unit="1000 crab",
                 tier=4,
                 notes=(*self.data.notes, *notes),
+                warnings=(warning,) if used else (),
                 inputs=inputs,
                 harvest_strategy=settings.harvest_strategy,
                 projection=settings.projection,
@@ -104,6 +111,15 @@ class _Builder:
             kappa=_floats(settings.likelihood.kappa),
             **parts,
         )
+
+    def curves_in_force(self) -> tuple[str, ...]:
+        """The fisheries' curves that act in some fitted year, by their parameters' prefix."""
+        names = []
+        for season in ("winter", "summer"):
+            starts = stated.period_starts(getattr(self.settings, season).retention, self.years[0])
+            names.append(f"{season}.selectivity")
+            names += [f"{season}.retention[{own}]" for own in starts if own <= self.years[-1]]
+        return tuple(names)
 
     def year_index(self, rows: Iterable[Any]) -> np.ndarray:
         return np.array([row.year - self.settings.first_year for row in rows], dtype=int)

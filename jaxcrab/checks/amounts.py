@@ -1,0 +1,206 @@
+"""Catches and index values that are out of line with their neighbours, or with each other."""
+
+from collections.abc import Iterator
+from math import exp, log
+from statistics import median
+
+from jaxcrab.checks.blocks import Block, Data, Observation, nearest
+from jaxcrab.errors import Finding
+
+_LEAST_ROWS = 4  # for a block to have a habit
+_NEIGHBOURS = 4
+_ALONE = {"catch": 100.0, "indices": 20.0, "tags": 5.0, "increments": 5.0}  # times all others
+_CATCH_SPIKE, _INDEX_SPIKE, _BEYOND_ADJACENT, _BEYOND_HABIT = 5.0, 6.5, 3.0, 1.5
+_NEW_RECORD, _RECENT_ROWS = 2.0, 15
+_BYCATCH_RECORD, _RECENT_BYCATCH_RECORD = 8.0, 3.0
+_MATERIAL = 0.08  # of the main fishery's usual catch
+_STEP, _VANISHED, _ABOVE_TOTAL = 8.0, 200.0, 1.5
+_HARVEST_SHARE = (0.002, 2.0)  # the main fishery's usual catch over a survey's usual value
+_SURVEYS_APART = 8.0
+
+
+def out_of_line(data: Data) -> Iterator[Finding]:
+    catches = [_amounts(block.in_time()[-_RECENT_ROWS:]) for block in data.of_kind("catch")]
+    main_catch = max((median(own) for own in catches if own), default=0.0)
+    for block in data.of_kind(*_ALONE):
+        found = [*_step(block), *_alone(block)]
+        if block.kind == "catch":
+            rule = _landed_spikes if block.is_landed else _bycatch_spikes
+            found += rule(data, block, _MATERIAL * main_catch)
+        elif block.kind == "indices":
+            found += _index_spikes(block)
+        yield from {own.place: own for own in reversed(found)}.values()
+    yield from _retained_above_total(data)
+    yield from _whole_surveys(data, main_catch)
+
+
+def factor_words(ratio: float) -> str:
+    """A ratio as "12 times" or "1/12 of"."""
+    size = max(ratio, 1 / ratio)
+    figure = f"{size:,.0f}" if size >= 10 else f"{size:.1f}"
+    return f"{figure} times" if ratio >= 1 else f"1/{figure} of"
+
+
+def likely_cause(ratio: float) -> str:
+    size = max(ratio, 1 / ratio)
+    if size > 200:
+        cause = (
+            "crab for thousands, or pounds for tonnes" if ratio > 1 else "millions for thousands"
+        )
+        return f"Check its unit: it may be {cause}."
+    return "Check its unit and decimal mark, and that it is in the right column."
+
+
+def _amounts(rows: list[Observation]) -> list[float]:
+    return [row.value * row.scale for row in rows]
+
+
+def _against(block: Block, row: Observation, ratio: float, what: str) -> Finding:
+    return block.finding(
+        row, f"{row.value:g} is {factor_words(ratio)} {what}. {likely_cause(ratio)}"
+    )
+
+
+def _alone(block: Block) -> Iterator[Finding]:
+    """A fishery can dwindle to nothing, so only an index can be too small."""
+    ranked = sorted(block.in_time(), key=lambda row: row.value * row.scale)
+    if len(ranked) < (2 if block.kind == "indices" else _LEAST_ROWS):
+        return
+    ends = [ranked[:-3:-1], *[ranked[:2]] * (block.kind == "indices")]
+    for pair in ends:
+        own, other = _amounts(pair)
+        if max(own / other, other / own) > _ALONE[block.kind]:
+            yield _against(block, pair[0], own / other, "the closest other value in this block")
+
+
+def _step(block: Block) -> Iterator[Finding]:
+    """The last few rows share a unit that the earlier ones do not."""
+    rows = block.in_time() if block.kind in ("catch", "indices") else []
+    amounts = _amounts(rows)
+    for cut in range(max(_LEAST_ROWS, len(rows) - _RECENT_ROWS), len(rows) - 1):
+        before, after = amounts[max(cut - _RECENT_ROWS, 0) : cut], amounts[cut:]
+        has_fallen = block.kind == "indices" and _STEP * max(after) < min(before)
+        if has_fallen or min(after) > _STEP * max(before):
+            ratio = median(after) / median(before)
+            yield block.finding(
+                rows[cut],
+                f"from this year on, the values are about {factor_words(ratio)} the earlier ones. "
+                f"{likely_cause(ratio)}",
+            )
+
+
+def _landed_spikes(data: Data, block: Block, material: float) -> Iterator[Finding]:
+    """Small catches are erratic and move no advice, so a difference must also be material."""
+    rows = block.in_time()
+    sampled = {
+        row.year
+        for other in data.of_kind("indices", "compositions")
+        if other.fleet == block.fleet
+        for row in other.rows
+    }
+    for position, row in enumerate(rows if len(rows) >= _LEAST_ROWS else ()):
+        own, around = row.value * row.scale, _amounts(nearest(rows, position, 2))
+        wider = _amounts(nearest(rows, position, _RECENT_ROWS))
+        # A fishery that opens, or opens again, is judged by its other years.
+        is_opening = not position or max(around) < median(wider) / _CATCH_SPIKE
+        high, low = (
+            max(wider if is_opening and own < _NEW_RECORD * max(wider) else around),
+            min(around),
+        )
+        if (
+            own > _CATCH_SPIKE * high
+            and own - high > material
+            and (position or own > max(wider) * _CATCH_SPIKE)
+        ):
+            yield _against(block, row, own / high, "the catch of the nearest years")
+        elif own < low / (_CATCH_SPIKE if low - own > 4 * material else _VANISHED):
+            if position and (data.is_recent(row) or row.year in sampled):  # or else it was closed
+                yield _against(block, row, own / low, "the catch of the nearest years")
+        elif data.is_recent(row) and own > _NEW_RECORD * max(wider) and own - max(wider) > material:
+            yield _against(block, row, own / max(wider), "the largest recent catch")
+
+
+def _bycatch_spikes(data: Data, block: Block, material: float) -> Iterator[Finding]:
+    """Estimates of discards vary tenfold between years, so only a far record is judged."""
+    rows = block.in_time()
+    for position, row in enumerate(rows if len(rows) >= _LEAST_ROWS else ()):
+        own, high = row.value * row.scale, max(_amounts(nearest(rows, position, _RECENT_ROWS)))
+        factor = _RECENT_BYCATCH_RECORD if data.is_recent(row) else _BYCATCH_RECORD
+        if own > factor * high and own - high > material:
+            yield _against(block, row, own / high, "the largest catch of the nearest years")
+        low = min(_amounts(nearest(rows, position, _NEIGHBOURS)))
+        if data.is_recent(row) and own < low / _VANISHED and low > material:
+            yield _against(block, row, own / low, "the smallest catch of the nearest years")
+
+
+def _index_spikes(block: Block) -> Iterator[Finding]:
+    """Each value's distance from its neighbours, against the distances usual in its block."""
+    rows = block.in_time()
+    if len(rows) < _LEAST_ROWS:
+        return
+    distances = [
+        log(row.value * row.scale) - median(map(log, _amounts(nearest(rows, n, _NEIGHBOURS))))
+        for n, row in enumerate(rows)
+    ]
+    for position, (row, distance) in enumerate(zip(rows, distances, strict=True)):
+        others = sorted(abs(own) for n, own in enumerate(distances) if n != position)
+        habit = others[int(0.85 * len(others))]
+        adjacent = _amounts(nearest(rows, position, 2))
+        own = row.value * row.scale
+        least = _BEYOND_ADJACENT if len(rows) > 2 * _NEIGHBOURS else _CATCH_SPIKE
+        stands_out = max(own / max(adjacent), min(adjacent) / own) > least
+        if stands_out and abs(distance) > max(log(_INDEX_SPIKE), _BEYOND_HABIT * habit):
+            yield _against(block, row, exp(distance), "the usual value of the nearest years")
+
+
+def _retained_above_total(data: Data) -> Iterator[Finding]:
+    """Observers' totals are estimates, and may fall somewhat short of what was landed."""
+    rows = [row for block in data.of_kind("catch") for row in block.in_time()]
+
+    def key(row: Observation) -> tuple[object, ...]:
+        return row.year, row.season, row.codes["fleet"], row.codes.get("sex"), row.unit
+
+    totals = {key(row): row for row in rows if row.codes.get("type") == "total"}
+    for block in (own for own in data.of_kind("catch") if own.is_landed):
+        pairs = [(row, totals[key(row)]) for row in block.in_time() if key(row) in totals]
+        above = [(row, total) for row, total in pairs if row.value > _ABOVE_TOTAL * total.value]
+        more = f" So it is in {len(above) - 1} more years." * (len(above) > 2)
+        for row, total in above[-1:] if more else above:
+            yield block.finding(
+                row,
+                f"{row.value:g} retained is more than the total catch of {total.value:g} on line "
+                f"{total.place.line}.{more} Check the unit and decimal mark of both.",
+            )
+
+
+def _whole_surveys(data: Data, main_catch: float) -> Iterator[Finding]:
+    """A whole column in another unit agrees with itself, but not with the other data."""
+    surveys = [block for block in data.blocks if block.is_absolute and block.in_time()]
+    usual = [median(_amounts(block.in_time())) for block in surveys]
+    if not surveys:
+        return
+    largest = max(usual)
+    for block, own in zip(surveys, usual, strict=True):
+        row = block.in_time()[0]
+        alike = [
+            level
+            for other, level in zip(surveys, usual, strict=True)
+            if other is not block
+            and all(other.usual(code) == block.usual(code) for code in row.codes if code != "fleet")
+        ]
+        ratios = [own / level for level in alike]
+        if ratios and (min(ratios) > _SURVEYS_APART or max(ratios) < 1 / _SURVEYS_APART):
+            ratio, what = median(ratios), "the other surveys'"
+        elif (
+            own == largest
+            and main_catch
+            and not (_HARVEST_SHARE[0] < main_catch / own < _HARVEST_SHARE[1])
+        ):
+            ratio, what = own / main_catch, "the main fishery's catch"
+        else:
+            continue
+        yield Finding(
+            row.place,
+            f"Indices of {block.name}: the values are about {factor_words(ratio)} {what}. One of "
+            "the two may be in another unit throughout.",
+        )

@@ -1,0 +1,108 @@
+"""Observations that a fit misses by far more than the rest of their data set."""
+
+from collections.abc import Iterator, Mapping
+from math import log
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.checks.amounts import factor_words, likely_cause
+from jaxcrab.checks.blocks import RECENT_YEARS
+from jaxcrab.checks.shapes import Limits, Shares, misplacements
+from jaxcrab.errors import Finding, Place
+from jaxcrab.models.description import Sources
+
+
+class _Miss(NamedTuple):
+    """A residual must exceed both of these."""
+
+    factor: float  # between the observed and the fitted value
+    spreads: float  # robust standard deviations of its data set's log residuals
+
+
+# By table: for any year, then two for recent years. Published fits miss old values up to sixfold.
+_MISSES = {
+    "catch": (_Miss(4.0, 3.7), _Miss(1.4, 3.7), _Miss(3.0, 2.5)),
+    "indices": (_Miss(3.0, 3.7), _Miss(2.5, 3.7), _Miss(3.0, 2.5)),
+}
+_STANDARD_ERRORS = 3.0
+_WHOLE_SET = {"catch": 2.0, "indices": 6.0}  # the factor by which half of a data set is missed
+_SPREAD_PER_MEDIAN = 1.48  # of a normal's absolute values
+_ANY_SAMPLE = Limits(usual=2.5, others=1.0, mended=0.5, alone=4.0)
+_RECENT_SAMPLE = Limits(usual=1.5, others=0.0, mended=0.65, alone=1.7)
+_MOST_OF_A_SET = 3
+
+
+def outlying(tables: Mapping[str, pd.DataFrame], sources: Sources, last_year: int) -> list[Finding]:
+    """Findings from a fit's tables of observed and fitted values."""
+    found: list[Finding] = []
+    for kind in ("catch", "indices", "compositions"):
+        if "predicted" not in (table := tables.get(kind, pd.DataFrame())):
+            continue
+        table = table.assign(is_recent=table["year"] > last_year - RECENT_YEARS)
+        for name, rows in table.groupby("data_set", sort=False):
+            misses = _samples(rows) if kind == "compositions" else _values(kind, rows)
+            found += [
+                Finding(place, f"{kind.capitalize()} of {name}, {row.year}: {problem}")
+                for row, problem in misses
+                if (place := _place(sources.get((kind, str(name), row.year), []), row))
+            ][:_MOST_OF_A_SET]
+    return found
+
+
+def _place(lines: list[tuple[Place, float]], row: Any) -> Place | None:
+    """Of one year's lines, that of the nearest value. A sample goes by its first."""
+    if not lines or hasattr(row, "sample"):
+        return lines[0][0] if lines else None
+    return min(lines, key=lambda line: abs(line[1] - row.observed))[0]
+
+
+def _values(kind: str, rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
+    """The worst first."""
+    rows = rows[(rows["observed"] > 0) & (rows["predicted"] > 0) & np.isfinite(rows["predicted"])]
+    rows = rows[~rows["from_effort"].astype(bool)] if "from_effort" in rows else rows
+    errors = np.log(rows["observed"] / rows["predicted"]).to_numpy()
+    stated = rows["log_sd"] if "log_sd" in rows else np.sqrt(np.log1p(rows["cv"] ** 2))
+    listed, (always, *if_recent) = list(rows.itertuples()), _MISSES[kind]
+    if len(errors) > 2 and abs(middle := np.median(errors)) > log(_WHOLE_SET[kind]):
+        yield (
+            listed[0],
+            (
+                f"this data set is usually {factor_words(np.exp(middle))} its fitted values. "
+                "It may be in another unit throughout, or at odds with another data set that is."
+            ),
+        )
+        return
+    for position in np.argsort(-abs(errors)):
+        row, size, others = listed[position], abs(errors[position]), np.delete(errors, position)
+        spread = _SPREAD_PER_MEDIAN * np.median(abs(others)) if len(others) > 2 else 0.0
+        limits = [always, *if_recent] if row.is_recent else [always]
+        standardised = size / stated.iloc[position]
+        if standardised > _STANDARD_ERRORS and any(
+            size > max(log(own.factor), own.spreads * spread) for own in limits
+        ):
+            ratio = float(np.exp(errors[position]))
+            yield (
+                row,
+                (
+                    f"{row.observed:g} is {factor_words(ratio)} the fitted {row.predicted:.4g}, a "
+                    f"residual of {standardised:.1f} standard deviations. {likely_cause(ratio)}"
+                ),
+            )
+
+
+def _samples(rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
+    if not np.isfinite(rows["predicted"]).all():
+        return
+    firsts = list(rows.drop_duplicates("sample").itertuples())
+    sample, group, size = (pd.factorize(rows[own])[0] for own in ("sample", "group", "size"))
+
+    def shares(column: str) -> list[Shares]:
+        cells = np.zeros((len(firsts), group.max() + 1, size.max() + 1))
+        cells[sample, group, size] = rows[column].clip(lower=0)
+        return list(cells)
+
+    limits = [_RECENT_SAMPLE if row.is_recent else _ANY_SAMPLE for row in firsts]
+    for position, slip in misplacements(shares("observed"), shares("predicted"), limits):
+        yield firsts[position], f"the fit misses this sample by far more than is usual. {slip}"
