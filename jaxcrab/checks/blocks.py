@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from jaxcrab.errors import Finding, Place
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.formats.tables.composition_layouts import class_of_size
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.table import Row
 from jaxcrab.models.norton.settings.model import NortonSettings
 from jaxcrab.models.norton.settings.specification import SHELLS
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification

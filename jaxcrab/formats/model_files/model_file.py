@@ -11,7 +11,7 @@ from jaxcrab.formats.model_files.model_tables import ModelTables
 from jaxcrab.formats.model_files.norton_model import read_norton
 from jaxcrab.formats.model_files.seasonal_tables import read_seasonal
 from jaxcrab.formats.model_files.toml_document import Document, read_document
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.table import Row
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.history import History
 from jaxcrab.models.norton.settings.specification import NortonSpecification

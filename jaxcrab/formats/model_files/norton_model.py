@@ -8,7 +8,7 @@ from jaxcrab.formats.model_files import norton_tables
 from jaxcrab.formats.model_files.model_tables import ModelTables
 from jaxcrab.formats.model_files.toml_document import Document
 from jaxcrab.formats.tables.composition_layouts import NORTON_OPTIONAL, as_long
-from jaxcrab.formats.tables.reader import Row
+from jaxcrab.formats.tables.table import Row
 from jaxcrab.models.norton.settings.model import CompositionUse, NortonSettings
 from jaxcrab.models.norton.settings.specification import (
     CatchRow,
