@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jaxcrab import source  # noqa: F401  (first, to note the state of the files as they are read)
 from jaxcrab.api.assessment import assess, evaluate, fit, project, sample
 from jaxcrab.api.models import check, convert, init, load
-from jaxcrab.api.records import cpue, discards, indicators, survey
+from jaxcrab.api.records import cpue, discards, fallback, indicators, survey
 from jaxcrab.api.runs import compare, figures, open_run, report
 from jaxcrab.api.sweeps import jitter, missing_survey, profile, retro, reweight, selftest
 from jaxcrab.errors import AssessmentWarning, InputError
@@ -37,6 +37,7 @@ __all__ = [
     "cpue",
     "discards",
     "evaluate",
+    "fallback",
     "figures",
     "fit",
     "indicators",

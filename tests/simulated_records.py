@@ -102,12 +102,19 @@ def indicators(seed=1):
     return table.round(4)
 
 
+def catch(seed=1):
+    """Ten years of a fishery, and ten of a smaller one."""
+    tonnes = np.random.default_rng(seed).lognormal(np.repeat([4.3, 3.3], 10), 0.3)
+    return pd.DataFrame({"year": range(2001, 2021), "catch (t)": tonnes.round(1)})
+
+
 if __name__ == "__main__":
     made = {
         "tickets": untidy_tickets(),
         "tows": tows(),
         "side_by_side": side_by_side(),
         "indicators": indicators(),
+        "catch": catch(),
     }
     for name, table in made.items():
         path = Path(__file__).resolve().parents[1] / "data" / "records" / f"{name}.csv"

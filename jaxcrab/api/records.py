@@ -1,4 +1,4 @@
-"""From raw records to model inputs. None of these imports JAX."""
+"""From raw records to model inputs, and to advice without a model. None of these imports JAX."""
 
 from __future__ import annotations
 
@@ -196,6 +196,48 @@ def indicators(
         return indicators_stage(records, chosen, fit)
 
     return _run("indicators", table, chosen, out, analyse, identity_of(fit) if fit else {})
+
+
+def fallback(
+    table: PathName | pd.DataFrame,
+    *,
+    natural_mortality: float | None = None,
+    time_to_mating: float | None = None,
+    bmsy_years: str | Sequence[int] | None = None,
+    buffer: float = options.BUFFER,
+    tier: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    codes: Codes | None = None,
+    fill: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    out: PathName | None = None,
+) -> Result:
+    """Tier 4 advice from a smoothed survey, or Tier 5 from catches. Others are as for ``cpue``.
+
+    Args:
+        table: With ``year``, ``biomass`` and ``cv`` for Tier 4, or ``year`` and ``catch`` for
+            Tier 5. The advice is in the table's unit of weight.
+        natural_mortality: Per year. It is also Fmsy. Without it, 0.18 is used, with a warning.
+        time_to_mating: Years from the survey to mating. By default, 0.
+        bmsy_years: The years to average, of biomass or of catch: a first and a last, or a text
+            such as ``"1993-1998,2001"``. By default, from the first survey or catch to the last.
+        buffer: The share of the OFL that is taken off to give the ABC.
+        tier: 4 or 5, where the table would serve both. By default, 4.
+    """
+    chosen = options.FallbackOptions.checked(
+        natural_mortality=natural_mortality,
+        time_to_mating=time_to_mating,
+        bmsy_years=options.listed_years(bmsy_years, "bmsy_years"),
+        buffer=buffer,
+        tier=tier,
+        columns=columns,
+        codes=codes,
+        fill=fill,
+        sheet=sheet,
+    )
+    from jaxcrab.advice.fallback import fallback_stage
+
+    return _run("fallback", table, chosen, out, lambda records: fallback_stage(records, chosen))
 
 
 def _run(

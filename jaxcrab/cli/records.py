@@ -1,4 +1,4 @@
-"""The commands that prepare raw records."""
+"""The commands that read one table: raw records, or the series of a fallback."""
 
 import re
 from collections import defaultdict
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import jaxcrab
 from jaxcrab.cli.arguments import AsJson, Out
@@ -16,6 +17,8 @@ from jaxcrab.prepare import options
 from jaxcrab.results import Result
 
 commands = typer.Typer()
+
+_YEARS_FLAGS = ("--bmsy-years", "--catch-years")
 
 Table = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV, TSV or xlsx table.")]
 Columns = Annotated[
@@ -225,3 +228,60 @@ def indicators(
         good=split(good) or (),
         poor=split(poor) or (),
     )
+
+
+class _TakingYears(TyperCommand):
+    """Lets years be written ``2002 2016``, as other commands have them, or ``2002-2016``."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        joined: list[str] = []
+        for argument in args:
+            if joined[1:] and joined[-2] in _YEARS_FLAGS and re.fullmatch(r"[\d,:-]+", argument):
+                joined[-1] += f" {argument}"
+            else:
+                joined.append(argument)
+        return super().parse_args(ctx, joined)
+
+
+@commands.command(
+    cls=_TakingYears,
+    epilog="Example: jaxcrab fallback records/biomass.csv --natural-mortality 0.18 "
+    "--time-to-mating 0.625",
+)
+def fallback(
+    context: typer.Context,
+    table: Table,
+    out: Out = None,
+    natural_mortality: Annotated[
+        float | None,
+        typer.Option(help=f"Per year. It is also Fmsy.  [default: {options.KING_CRAB_MORTALITY}]"),
+    ] = None,
+    time_to_mating: Annotated[
+        float | None, typer.Option(help="Years from the survey to mating.  [default: 0]")
+    ] = None,
+    bmsy_years: Annotated[
+        str | None,
+        typer.Option(
+            *_YEARS_FLAGS,
+            metavar="FIRST LAST",
+            help="The years to average, of biomass or of catch. Spans such as 1993-1998,2001 "
+            "work too.  [default: from the first survey or catch to the last]",
+        ),
+    ] = None,
+    buffer: Annotated[
+        float, typer.Option(help="The share of the OFL taken off to give the ABC.")
+    ] = options.BUFFER,
+    tier: Annotated[
+        int | None, typer.Option(help="4 or 5, if the table would serve both.  [default: 4]")
+    ] = None,
+    columns: Columns = None,
+    codes: Codes = None,
+    fill: Fill = None,
+    sheet: Sheet = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give Tier 4 advice from a smoothed survey, or Tier 5 from catches.
+
+    Columns: year, biomass and cv for Tier 4; year and catch for Tier 5.
+    """
+    _run(jaxcrab.fallback, context)

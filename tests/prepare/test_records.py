@@ -293,6 +293,7 @@ def test_the_commands_write_a_table_and_a_figure_without_jax(tmp_path):
         "discards": "discards",
         "survey": "tows",
         "indicators": "indicators",
+        "fallback": "biomass",
     }
     arguments = [own for name, file in files.items() for own in (name, RECORDS / f"{file}.csv")]
     run = subprocess.run(

@@ -1,0 +1,137 @@
+"""Advice without a population model: Tier 4 from a smoothed survey, and Tier 5 from catches."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from jaxcrab.control_rules import MSST_SHARE, sloped_rule, tier_level
+from jaxcrab.errors import InputError
+from jaxcrab.formats.tables.table import Table
+from jaxcrab.prepare.options import KING_CRAB_MORTALITY, FallbackOptions
+from jaxcrab.prepare.random_walk import smooth
+from jaxcrab.prepare.records import Records
+from jaxcrab.prepare.yearly_series import read_catches, read_surveys, weight_unit
+from jaxcrab.results import Stage
+
+_ALPHA, _BETA = 0.1, 0.25  # the management plan's defaults
+_Z = ndtri(0.975)
+
+
+def fallback_stage(records: Records, options: FallbackOptions) -> Stage:
+    table = records.table(("year",), ("biomass", "cv", "catch"))
+    if not table.cells.keys() & {"biomass", "cv", "catch"}:
+        raise table.header_error(
+            None,
+            "expected the columns biomass and cv, for Tier 4, or catch, for Tier 5. Rename yours, "
+            "or map them with --column",
+        )
+    tier = options.tier or (4 if table.cells.keys() & {"biomass", "cv"} else 5)
+    if tier == 4 and "catch" in table.cells:
+        records.notes.append("Tier 4 does not use the catch. --tier 5 gives the advice from it.")
+    stage = (_tier_four if tier == 4 else _tier_five)(table, options)
+    shared = {
+        "tier": tier,
+        "weight_unit": weight_unit(table, "biomass" if tier == 4 else "catch"),
+        "buffer": options.buffer,
+        "abc": (1 - options.buffer) * stage.summary["ofl"],
+    }
+    return Stage(shared | stage.summary, stage.tables, warnings=stage.warnings)
+
+
+def _tier_four(table: Table, options: FallbackOptions) -> Stage:
+    """Bmsy is a mean at the survey's time, and no catch comes before mating.
+
+    Both are as in ADF&G's 2020 assessment of Pribilof Islands golden king crab.
+    """
+    rows = read_surveys(table)
+    fit = smooth(rows["observed"].to_numpy(), rows["cv"].to_numpy())
+    mortality = options.natural_mortality or KING_CRAB_MORTALITY
+    time_to_mating = options.time_to_mating or 0.0
+    biomass = pd.Series(np.exp(fit.log_biomass), rows.index)
+    mmb = biomass * np.exp(-mortality * time_to_mating)
+    last_survey = rows["observed"].dropna().index[-1]
+    years = _years_within(options, rows.index, range(rows.index[0], last_survey + 1))
+    current, bmsy = mmb.iloc[-1], biomass[years].mean()
+    ratio = np.round(current / bmsy, 12)  # a flat series is at Bmsy, not a rounding error above
+    f_ofl = mortality * sloped_rule(ratio, _ALPHA, _BETA)
+    points = {
+        "current_mmb": current,
+        "bmsy": bmsy,
+        "msst": MSST_SHARE * bmsy,
+        "b_over_bmsy": ratio,
+        "f_msy": mortality,
+        "f_ofl": f_ofl,
+        "ofl": current * -np.expm1(-f_ofl),
+    }
+    summary: dict[str, Any] = points | {
+        "tier_level": tier_level(points),
+        "status_year": rows.index[-1],
+        "overfished": current <= points["msst"],
+        "bmsy_years": years,
+        "natural_mortality": mortality,
+        "time_to_mating": time_to_mating,
+        "objective": fit.objective,
+        "log_process_sd": fit.log_process_sd,
+        "log_process_sd_se": fit.log_process_sd_se,
+        "process_sd": np.exp(fit.log_process_sd),
+        "biomass": dict(zip(map(str, rows.index), biomass, strict=True)),
+        "biomass_log_sd": dict(zip(map(str, rows.index), fit.log_sd, strict=True)),
+    }
+    warnings = []
+    if options.natural_mortality is None:
+        warnings.append(
+            f"Natural mortality was not given, so the king crabs' {mortality:g} was used. The OFL "
+            "is nearly proportional to it: give --natural-mortality."
+        )
+    if np.isinf(fit.log_process_sd):
+        warnings.append(
+            "The surveys vary no more than their CVs explain, so the process variance is estimated "
+            "as 0. Biomass is then the same in every year, and cannot show a decline."
+        )
+    series = rows[["observed", "cv"]].assign(
+        biomass=biomass,
+        log_sd=fit.log_sd,
+        lower=biomass * np.exp(-_Z * fit.log_sd),
+        upper=biomass * np.exp(_Z * fit.log_sd),
+        mmb_at_mating=mmb,
+        is_averaged=rows.index.isin(years),
+    )
+    tables = {"smoothed_biomass": series.rename_axis("year").reset_index()}
+    return Stage(summary, tables, warnings=tuple(warnings))
+
+
+def _tier_five(table: Table, options: FallbackOptions) -> Stage:
+    for option in ("natural_mortality", "time_to_mating"):
+        if getattr(options, option) is not None:
+            raise InputError("applies only to Tier 4, which needs biomass and cv", field=option)
+    rows = read_catches(table)
+    years = _years_within(options, rows.index, range(rows.index[0], rows.index[-1] + 1))
+    catches = rows["observed"][years].dropna()
+    if catches.empty:
+        raise table.header_error("catch", "expected a value in some of the years to average")
+    if lacking := sorted(set(years) - set(catches.index)):
+        table.doubt(
+            rows["line"].bfill()[lacking[0]],
+            f"There is no catch for {', '.join(map(str, lacking))}, so the mean is of the other "
+            "years. Write 0 where none was taken, or state the years without these.",
+        )
+    if options.bmsy_years is None:
+        table.notes.append("No years were stated with --bmsy-years, so all were averaged.")
+    summary = dict.fromkeys(("log_process_sd", "biomass", "bmsy", "f_ofl", "overfished")) | {
+        "ofl": catches.mean(),
+        "catch_years": list(catches.index),
+    }
+    series = pd.DataFrame(
+        {"catch": rows["observed"], "is_averaged": rows.index.isin(catches.index)}
+    )
+    return Stage(summary, {"averaged_catch": series.rename_axis("year").reset_index()})
+
+
+def _years_within(options: FallbackOptions, series: pd.Index, otherwise: range) -> list[int]:
+    years = options.bmsy_years or list(otherwise)
+    for year in (own for own in (years[0], years[-1]) if own not in series):
+        problem = f"expected years from {series[0]} to {series[-1]}, as in the table; found {year}"
+        raise InputError(problem, field="bmsy_years")
+    return years
