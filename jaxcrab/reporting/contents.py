@@ -8,6 +8,7 @@ from jaxcrab.reporting.sections import (
     cpue,
     data,
     discards,
+    fallback,
     indicators,
     jitter,
     likelihood,
@@ -50,6 +51,7 @@ CHAPTERS = (
     discards.CHAPTER,
     survey.CHAPTER,
     indicators.CHAPTER,
+    fallback.CHAPTER,
 )
 
 
