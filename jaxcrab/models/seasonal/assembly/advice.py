@@ -25,7 +25,7 @@ CAUSES = {
     ),
     "fishing_seasons": (
         "GMACS applies a fleet's last-season F in every season it ever fished, and at equilibrium "
-        "only in those fished in the growth year"
+        "only in those fished in one year"
     ),
     "limited_iterations": (
         "GMACS stops its searches after ten steps, and its equilibrium after a set number of years"
@@ -50,6 +50,8 @@ def _averaging(context: Context, spans: Advice) -> tuple[Averaging, Float[np.nda
         growth_year=np.array(
             max(spans.growth_year - context.peeled - context.years[0], 0.0), float
         ),
+        sex_ratio=_mean_over(context, spans.sex_ratio_years) if spans.sex_ratio_years else None,
+        averages_curves=spans.averages_curves,
     )
     return averaging, _mean_over(context, spans.fishing_years)[:, None, None]
 
@@ -96,14 +98,20 @@ def build_advice(
     steps = []
     if settings.gmacs:
         is_last_season = np.cumsum(fished[:, ::-1], axis=1)[:, ::-1] == 1
+        in_year = {
+            "any_year": np.ones_like(own_season) * fished.any(axis=0).T[:, None],
+            "growth_year": np.ones_like(own_season) * fished[growth_year].T[:, None],
+            "last_year": np.ones_like(own_season)
+            * fished[context.last_year - context.years[0]].T[:, None],
+        }
         changes: dict[str, dict[str, Any]] = {
             "whole_f_for_each_fleet": {"whole_f_for_each_fleet": np.array(True)},
             "swapped_catch_equation": {"swapped_catch_equation": np.array(True)},
             "no_discard_mortality_when_closed": {"discard_mortality": fishing.discard_mortality},
             "fishing_seasons": {
                 "fishing_weights": weights * fished * is_last_season,
-                "ofl_seasons": np.ones_like(own_season) * fished.any(axis=0).T[:, None],
-                "equilibrium_seasons": np.ones_like(own_season) * fished[growth_year].T[:, None],
+                "ofl_seasons": in_year[settings.gmacs.ofl_seasons],
+                "equilibrium_seasons": in_year[settings.gmacs.equilibrium_seasons],
             },
             "limited_iterations": {
                 "limited_iterations": np.array(True),

@@ -34,7 +34,7 @@ class Context:
         self.years = self.settings.years
         self.last_year = self.settings.last_year - peeled
         self.layout = Layout(self.settings.priors)
-        self.deviations: list[tuple[int, float, int]] = []  # position, sd, year
+        self.deviations: list[tuple[int, float | None, int]] = []  # position, any sd, year
         self.penalised: list[tuple[int, float, float]] = []  # position, sd, weight
 
     def single(self, name: str, setting: Single, informed_from: float = -inf) -> None:
@@ -132,10 +132,10 @@ class Context:
             years = years_of(deviations.years)
             informed = [year - lead for year in years]
             block = self.layout.vector(f"{name}.deviations", deviations, years, informed)
-            self.deviations += [
-                (p, deviations.sd, y) for p, y in zip(block.positions, informed, strict=True)
-            ]
+            sd = None if deviations.standardised else deviations.sd
+            self.deviations += [(p, sd, y) for p, y in zip(block.positions, informed, strict=True)]
+            unit = deviations.sd if deviations.standardised else 1.0
             for first, last in deviations.years:
                 for year in range(first, last + 1):
                     acts = range(year, last + 1) if deviations.random_walk else [year]
-                    yield np.ones(len(self.years)), acts
+                    yield np.full(len(self.years), unit), acts

@@ -38,8 +38,12 @@ def build_model(
     for name, setting in settings.unused.items():
         context.single(f"unused.{name}", setting)
     parameters = Parameters.from_rows(layout.rows)
-    if peeled:
-        parameters = parameters.holding(np.array(layout.informed_from) > context.last_year)
+    uninformed = np.array(layout.informed_from) > context.last_year
+    if not peeled:
+        recruitment, averaged = stock.recruitment, np.zeros_like(uninformed)
+        averaged[[*recruitment.deviations.positions, *recruitment.male_logits.positions]] = True
+        uninformed &= averaged  # any other is a mistake, which holding it would hide
+    parameters = parameters.holding(uninformed)
     advice, gmacs_steps = build_advice(context, stock.fishing)
     first_reference, last_reference = settings.advice.reference_years
     return SeasonalModel(
@@ -99,7 +103,10 @@ def _penalties(context: Context) -> Penalties:
     weights = context.settings.penalties
     position, sd, informed = np.array(context.deviations, dtype=float).reshape(-1, 3).T
     counts = (informed <= context.last_year) | (not context.peeled)
-    deviations = np.stack([position, sd, float(weights.deviations) * counts], axis=1)
+    weight, is_square = float(weights.deviations) * counts, np.isnan(sd)
+    # A plain square is a normal density of this sd, less its constant.
+    constant = np.array(-(weight * is_square).sum() * np.log(np.pi) / 2)
+    deviations = np.stack([position, np.where(is_square, np.sqrt(0.5), sd), weight], axis=1)
     position, sd, weight = np.vstack([deviations, *context.penalised]).T
     fleets = context.settings.fleets.values()
     roughness = np.array(
@@ -115,4 +122,5 @@ def _penalties(context: Context) -> Penalties:
         deviation_position=position.astype(int),
         deviation_sd=sd,
         deviation_weight=weight,
+        deviation_constant=constant,
     )

@@ -111,6 +111,12 @@ def _recruitment(context: Context) -> Recruitment:
     years, logits = years_of([recruitment.years]), recruitment.male_logits
     # A peel ends the deviations as many years earlier as it ends the data.
     informed = [year + context.settings.last_year - years[-1] for year in years]
+    free, last_as_mean = years[: len(years) - context.peeled], None
+    if averaged := recruitment.last_year_as_mean_of:
+        # The last year keeps its parameters' places, but they are held and act on nothing.
+        free, informed = free[:-1], [year + 1 for year in informed]
+        earlier = context.during(free[-averaged:])
+        last_as_mean = context.during([context.last_year]), earlier / max(earlier.sum(), 1)
     scored = {"all": context.years, "after_first": context.years[1:], "none": range(0)}
     return Recruitment(
         log_mean=context.schedule("recruitment", {"log_mean": recruitment.log_mean}),
@@ -141,7 +147,8 @@ def _recruitment(context: Context) -> Recruitment:
         ),
         first_deviation=years[0] - context.years[0],
         size_form=recruitment.size_form,
-        has_deviation=context.during(years[: len(years) - context.peeled]),
+        has_deviation=context.during(free),
+        last_as_mean=last_as_mean,
         bias=np.where(
             context.during(context.years[:1]),
             recruitment.first_year_bias,

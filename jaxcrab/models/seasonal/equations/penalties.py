@@ -23,6 +23,7 @@ class Penalties(eqx.Module):
     deviation_position: Int[Leaf, " deviation"]
     deviation_sd: Float[Leaf, " deviation"]
     deviation_weight: Float[Leaf, " deviation"]
+    deviation_constant: Float[Leaf, ""]
 
     def __call__(
         self, values: Values, stock: Stock, population: Population, fitted: Float[Leaf, " year"]
@@ -44,5 +45,6 @@ class Penalties(eqx.Module):
             + self.selectivity_differences * population.curves.roughness
             + self.initial_differences * initial_changes.sum()
             + self.deviation_weight @ deviations
+            + self.deviation_constant
             + roughness
         )

@@ -38,6 +38,8 @@ class Recruitment(eqx.Module):
     size_form: str = eqx.field(static=True)
     sizes: tuple[tuple[Block, Block, int], ...] = eqx.field(static=True)  # mean, scale, classes
     has_deviation: Float[Leaf, " year"]
+    # The last fitted year, and the weights of the earlier years whose mean it takes.
+    last_as_mean: tuple[Float[Leaf, " year"], Float[Leaf, " year"]] | None
     is_scored: Float[Leaf, " year"]
     bias: Float[Leaf, " year"]
     offset: Float[Leaf, ""]  # added to the log of the recruits that are scored
@@ -58,6 +60,9 @@ class Recruitment(eqx.Module):
             logit -= self._mean(self.male_logits, values) * self.has_deviation
         if self.is_centred:
             deviation -= self._mean(self.deviations, values) * self.has_deviation
+        if self.last_as_mean:
+            is_last, weights = self.last_as_mean
+            deviation, logit = (own + is_last * (weights @ own) for own in (deviation, logit))
         sexes = len(self.sizes)
         sex_share = jax.nn.sigmoid(jnp.stack([logit, -logit][:sexes], axis=1))
         if sexes == 1 and not self.drops_females:

@@ -1,5 +1,6 @@
 """A year that is the average of chosen years, for reference points and projections."""
 
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -8,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.likelihoods import normalise
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.seasonal.equations.dynamics import Numbers, YearRates, run_up, run_year
 from jaxcrab.models.seasonal.equations.fishing import (
@@ -82,6 +84,24 @@ class Averaging(eqx.Module):
     seasons: Float[Leaf, " year"]
     gear: Float[Leaf, " year"]
     growth_year: Float[Leaf, ""]
+    sex_ratio: Float[Leaf, " year"] | None = None
+    averages_curves: bool = eqx.field(static=True, default=False)
+
+    def recruits(self, population: Population) -> Float[Array, " sex"]:
+        """Each sex's own mean, or the mean of both divided by other years' mean sex ratio."""
+        number = population.recruits.number
+        if self.sex_ratio is None:
+            return self.reference @ number
+        return (self.reference @ number).sum() * (self.sex_ratio @ normalise(number))
+
+    def _gear(
+        self, stock: Stock, population: Population, discard_mortality: Float[Leaf, "year fleet"]
+    ) -> Gear:
+        curves, lands = population.curves.by_year(), stock.fishing.lands
+        mean = partial(jnp.tensordot, self.gear, axes=1)
+        if self.averages_curves:
+            return gear_effects(mean(curves[0]), mean(curves[1]), lands, mean(discard_mortality))
+        return Gear(*map(mean, gear_effects(*curves, lands, discard_mortality)))
 
     def __call__(
         self,
@@ -91,21 +111,19 @@ class Averaging(eqx.Module):
         discard_mortality: Float[Leaf, "year fleet"],
     ) -> AverageYear:
         year, fishing = self.growth_year.astype(int), stock.fishing
-        gear = gear_effects(*population.curves.by_year(), fishing.lands, discard_mortality)
-        recruits = self.reference @ population.recruits.number
         return AverageYear(
             stock,
             jnp.tensordot(self.mortality, population.natural_mortality, axes=1),
             self.seasons @ stock.mortality_shares,
-            Gear(*(jnp.tensordot(self.gear, effect, axes=1) for effect in gear)),
+            self._gear(stock, population, discard_mortality),
             jnp.exp(fishing.log_levels(values).at[:, 0].set(0.0)),
             stock.weight[year],
             YearRates(
                 (),
                 population.molt_probability[year],
                 stock.growth_in(population.growth, year),
-                stock.maturation[year],
-                recruits[:, None] * population.recruit_sizes,
+                jnp.asarray(population.maturation)[year],
+                self.recruits(population)[:, None] * population.recruit_sizes,
             ),
         )
 

@@ -97,6 +97,11 @@ def _check_recruitment(settings: SeasonalSettings) -> None:
         recruitment.male_logits.require_length(count, "recruitment", "male_logits")
         if not settings.female and not recruitment.drops_females:
             raise SettingError("expected two sexes", "recruitment", "male_logits")
+    if (averaged := recruitment.last_year_as_mean_of) and (
+        recruitment.years[1] != settings.last_year or averaged >= count
+    ):
+        problem = f"expected deviations in {settings.last_year} and in so many years before it"
+        raise SettingError(problem, "recruitment", "last_year_as_mean_of")
     if recruitment.drops_females and settings.female:
         raise SettingError("expected one sex", "recruitment", "drops_females")
     if recruitment.scores_males and recruitment.scores_both_sexes:
@@ -303,7 +308,7 @@ def _check_growth_data(specification: SeasonalSpecification) -> None:
             raise tag.place.error("growth_period", f"expected 1 to {periods[tag.sex]}")
         if tag.year < settings.first_year:
             raise tag.place.error("year", f"expected {settings.first_year} or later")
-    for row in specification.increments:
+    for row in specification.increments if settings.increments.weight else ():
         if settings.sexes[row.sex].growth.increment in (None, "by_class"):
             raise row.place.error("sex", "increment data need a linear or power mean increment")
 

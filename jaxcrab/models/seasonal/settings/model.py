@@ -122,6 +122,8 @@ class Recruitment(Settings):
     first_year_log_mean: Scalar | None = None  # the first year is compared with this instead
     centred_deviations: bool = False  # their mean is subtracted
     drops_females: bool = False  # a model of one sex keeps only the males' share of its recruits
+    # The last fitted year has the mean deviation and sex ratio of this many years before it.
+    last_year_as_mean_of: int | None = Field(default=None, ge=1)
     years: Span  # those with deviations
     deviations: ParameterSetting
     male_logits: ParameterSetting | None = None
@@ -315,8 +317,10 @@ class SeasonalSettings(Settings):
             return content
         year = content.get("last_year")
         year = year if isinstance(year, int) else FIRST_POSSIBLE_YEAR
-        spans = {key: [year, year] for key in Advice.model_fields if key.endswith("_years")}
-        return content | {"advice": {"stated": False, "tier": 4, "growth_year": year, **spans}}
+        needed = (key for key, field in Advice.model_fields.items() if field.is_required())
+        spans = {key: [year, year] for key in needed if key.endswith("_years")}
+        rule = {"tier": 4, "gamma": 1.0, "alpha": 0.0, "beta": 0.0, "buffer": 0.0}
+        return content | {"advice": {"stated": False, "growth_year": year, **spans, **rule}}
 
     def growing_as(self, sex: str) -> Sex:
         """The sex whose growth this one has."""

@@ -87,6 +87,7 @@ class Deviations(ParameterSetting):
     operation: Operation
     random_walk: bool = False
     sd: Positive
+    standardised: bool = False  # they count in units of sd, and their penalty is their squares
 
     @model_validator(mode="after")
     def _one_a_year(self) -> Self:
