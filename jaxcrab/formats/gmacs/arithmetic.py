@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 from pydantic import BaseModel
 
-from jaxcrab.formats.gmacs.versions import describe, span
+from jaxcrab.formats.gmacs.versions import as_of, describe
 from jaxcrab.models.seasonal.settings.model import Fault, SeasonalSettings
 
 SettingsT = TypeVar("SettingsT", bound=BaseModel)
@@ -24,12 +24,14 @@ class Arithmetic(NamedTuple):
     mean_f_season: int | None = 2
     penalises_female_mean_f: bool = False
     join: Literal["as_given", "by_sample_size", "times_sample_size"] = "as_given"
-    increment_weight: Literal["none", "of_tags", "one"] = "none"
+    increment_weight: Literal["none", "of_tags", "one"] = "of_tags"
     scores_both_sexes: bool = False
     unfitted_catch_constants: bool = True
     compositions_by_capture_rate: bool = False
     dirichlet_multinomial_floor: float = 0.0
     relative_multinomial_floor: float = 1e-5
+    ofl_seasons: Literal["any_year", "last_year"] = "last_year"
+    equilibrium_seasons: Literal["growth_year", "last_year"] = "last_year"
     faults: tuple[Fault, ...] = get_args(Fault)
 
 
@@ -38,6 +40,9 @@ def _faults_but(*mended: Fault) -> tuple[Fault, ...]:
 
 
 _CHANGES: dict[str, dict[str, Any]] = {
+    "2.01.G-snow": {"ofl_seasons": "any_year"},
+    "2.01.J": {"equilibrium_seasons": "growth_year"},
+    "2.20.06": {"increment_weight": "none"},
     "2.20.11": {"penalises_female_mean_f": True},
     "2.20.13": {"mean_f_season": None},
     "2.20.16": {"join": "by_sample_size"},
@@ -62,10 +67,7 @@ _CHANGES: dict[str, dict[str, Any]] = {
 
 
 def arithmetic_of(version: str) -> Arithmetic:
-    arithmetic = Arithmetic()
-    for earlier in span(last=version):
-        arithmetic = arithmetic._replace(**_CHANGES.get(earlier, {}))
-    return arithmetic
+    return as_of(version, Arithmetic(), _CHANGES)
 
 
 def _changed(settings: SettingsT, **changes: Any) -> SettingsT:
@@ -100,12 +102,14 @@ def follow(read: SeasonalSettings, version: str) -> SeasonalSettings:
         read,
         compositions=compositions,
         fleets=fleets,
-        increments=_changed(read.increments, weight=weight),
+        increments=_changed(read.increments, weight=weight * read.increments.weight),
         recruitment=_changed(read.recruitment, scores_both_sexes=both_sexes),
         gmacs=read.gmacs
         and _changed(
             read.gmacs,
             faults=list(rules.faults),
+            ofl_seasons=rules.ofl_seasons,
+            equilibrium_seasons=rules.equilibrium_seasons,
             unfitted_catch_constants=rules.unfitted_catch_constants,
         ),
     )
@@ -121,7 +125,8 @@ def other_versions(
     groups: list[tuple[list[str], SeasonalSettings]] = [([], chosen)]
     for version, settings in possible.items():
         if chosen.gmacs and settings.gmacs:
-            same = {"version": chosen.gmacs.version, "faults": chosen.gmacs.faults}
+            keys = "version", "faults", "ofl_seasons", "equilibrium_seasons"
+            same = {key: getattr(chosen.gmacs, key) for key in keys}
             settings = _changed(settings, gmacs=_changed(settings.gmacs, **same))
         alike = next((names for names, own in groups if dict(own) == dict(settings)), None)
         if alike is None:

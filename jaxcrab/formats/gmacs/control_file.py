@@ -4,8 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxcrab.errors import Finding
-from jaxcrab.formats.gmacs.control_fleets import log_start, read_curves, read_fishing
-from jaxcrab.formats.gmacs.control_rows import CHANGES, SHORT_ROW, WALKS, Rows, Style
+from jaxcrab.formats.gmacs.control_fleets import (
+    add_fishing,
+    log_start,
+    read_curves,
+    read_fishing_rows,
+)
+from jaxcrab.formats.gmacs.control_rows import CHANGES, SHORT_ROW, WALKS, ParameterRows, Rows, Style
 from jaxcrab.formats.gmacs.control_stock import read_stock
 from jaxcrab.formats.gmacs.dimensions import numbered
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
@@ -28,6 +33,8 @@ _LIKELIHOODS = {
     6: "dirichlet_multinomial",
     7: "relative_multinomial",
 }
+PENALTIES = 13
+FLEET_PENALTIES = ("male mean", "female mean", "male squares", "female squares")
 _PENALTIES = {
     "recruitment_differences": 6,
     "sex_ratio": 7,
@@ -39,7 +46,7 @@ _PENALTIES = {
 
 @dataclass(frozen=True)
 class ControlFile:
-    rows: Rows
+    rows: ParameterRows
     settings: dict[str, Any]
     equilibrium_years: int
     indices: list[IndexRow]
@@ -52,7 +59,8 @@ def read_control(rows: Rows) -> ControlFile:
     settings, equilibrium_years = read_stock(rows)
     fleets = settings["fleets"] = read_curves(rows)
     settings["indices"], indices = _read_indices(rows)
-    fishing = read_fishing(rows, fleets)
+    fishing = read_fishing_rows(tokens, rows.size.fleets)
+    add_fishing(rows, fleets, fishing)
     settings["compositions"], compositions = _read_compositions(rows, list(settings["indices"]))
     weight = tokens.one("tag weight")
     settings["tags"] = Stated(weight, weight=weight.number(0, 0))
@@ -63,7 +71,11 @@ def read_control(rows: Rows) -> ControlFile:
         )
         for name in rows.data.catch
     }
-    settings["penalties"] = _read_penalties(rows, fleets, fishing)
+    by_fleet = [tokens.row(f"F deviation weights of {name}", FLEET_PENALTIES) for name in fleets]
+    record = tokens.vector("penalty weights", PENALTIES)
+    settings["penalties"] = add_penalties(
+        rows, fleets, fishing, by_fleet, record, numbered(record.numbers(0))
+    )
     tokens.end("end of the control file")
     if not rows.order.count("par_devs"):
         rows.order.add("par_devs", Stated(weight, start=0.0, estimate=False))
@@ -72,15 +84,27 @@ def read_control(rows: Rows) -> ControlFile:
     return ControlFile(rows, settings, equilibrium_years, indices, compositions, maturity)
 
 
-def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
-    tokens, data = rows.tokens, rows.data
+def index_series(rows: ParameterRows) -> dict[str, Stated]:
+    data = rows.data
     series: dict[str, Stated] = {}
     for number, retained in enumerate(data.index_is_retained, start=1):
         own_rows = [row for row in data.indices if row.series == str(number)]
         name = _name(rows, own_rows, "sex", "maturity") if own_rows else f"index_{number}"
         series[unused_name(name, series)] = Stated(data.seasons.place, retained=retained)
+    return series
+
+
+def named_indices(rows: ParameterRows, series: dict[str, Stated]) -> list[IndexRow]:
     names = numbered(series)
-    mirrors: dict[int, str | None] = {0: None, **names}
+    return [
+        row._replace(series=names[int(row.series)], extra_cv_of=names[int(row.extra_cv_of)])
+        for row in rows.data.indices
+    ]
+
+
+def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
+    tokens, series = rows.tokens, index_series(rows)
+    mirrors: dict[int, str | None] = {0: None, **numbered(series)}
     controls = [
         tokens.row(f"q controls of {name}", ("analytic", "lambda", "weight", "mirror", *_CHANGES))
         for name in series
@@ -115,14 +139,10 @@ def _read_indices(rows: Rows) -> tuple[dict[str, Stated], list[IndexRow]]:
         index["log_extra_cv"] = rows.parameter(
             "log_add_cv", own, "log", has_prior=not is_misapplied
         )
-    named = [
-        row._replace(series=names[int(row.series)], extra_cv_of=names[int(row.extra_cv_of)])
-        for row in data.indices
-    ]
-    return series, named
+    return series, named_indices(rows, series)
 
 
-def _name(rows: Rows, data: list[Any], *fields: str) -> str:
+def _name(rows: ParameterRows, data: list[Any], *fields: str) -> str:
     """A fleet's name, with the codes that these rows share."""
     words = [data[0].fleet]
     for code in fields:
@@ -140,21 +160,30 @@ def _read_compositions(
     options = {
         key: rows.tokens.row(f"composition {key}", columns) for key in rows.layout.composition_rows
     }
+    joined = (options["aggregator"].integer(n, 1, MAX_SERIES) for n in range(len(blocks)))
+    dispersions = [
+        rows.read("log_vn", f"sample size multiplier {n + 1}", "all_logged")
+        for n in range(max(len(blocks) * rows.layout.dispersion_by_block, *joined, 0))
+    ]
+    return composition_sets(rows, options, dispersions, indices)
+
+
+def composition_sets(
+    rows: ParameterRows, options: dict[str, Record], dispersions: list[Stated], indices: list[str]
+) -> tuple[dict[str, Stated], list[CompositionRow]]:
+    """Join the data's blocks as the rows of ``options`` say, and name them."""
+    blocks, kinds = rows.data.compositions, options.get("catch or survey")
     members: dict[int, list[int]] = {}
     for block in range(len(blocks)):
         group = members.setdefault(options["aggregator"].integer(block, 1, MAX_SERIES), [])
         if group and group[-1] != block - 1:
             raise options["aggregator"].refuse(block, "joining blocks that are not neighbours")
         group.append(block)
-    dispersions = [
-        rows.read("log_vn", f"sample size multiplier {n + 1}", "all_logged")
-        for n in range(max(len(blocks) * rows.layout.dispersion_by_block, *members, 0))
-    ]
     series: dict[str, Stated] = {}
     named = []
     for number, group in members.items():
         likelihoods = [options["likelihood"].code(block, _LIKELIHOODS) for block in group]
-        unscaled = {options["catch or survey"].number(block) < 0 for block in group}
+        unscaled = {kinds is not None and kinds.number(block) < 0 for block in group}
         rows.tokens.implies("2.20.35", "relative_multinomial" in likelihoods)
         rows.tokens.implies("2.20.37", any(unscaled))
         if len(unscaled) > 1:
@@ -183,8 +212,9 @@ def _read_compositions(
 
 
 def _part(options: dict[str, Record], block: int, indices: list[str]) -> Stated:
-    kinds = options["catch or survey"]
-    part = Stated(kinds, from_catch=kinds.code(block, {1: True, 2: False, -1: True, -2: False}))
+    kinds = options.get("catch or survey")
+    from_catch = kinds is not None and kinds.code(block, {1: True, 2: False, -1: True, -2: False})
+    part = Stated(kinds or options["likelihood"], from_catch=from_catch)
     if options["tail compression"].flag(block):
         if "tail threshold" not in options:
             raise options["tail compression"].refuse(block, "tail compression before GMACS 2.20.15")
@@ -194,16 +224,22 @@ def _part(options: dict[str, Record], block: int, indices: list[str]) -> Stated:
     return part
 
 
-def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Record]) -> Stated:
-    columns = ("male mean", "female mean", "male squares", "female squares")
-    by_fleet = [rows.tokens.row(f"F deviation weights of {name}", columns) for name in fleets]
-    record = rows.tokens.vector("penalty weights", 13)
-    weights = numbered(record.numbers(0))
+def add_penalties(
+    rows: ParameterRows,
+    fleets: dict[str, Stated],
+    fishing: dict[str, Record],
+    by_fleet: list[Record] | None,
+    record: Record,
+    weights: dict[int, float],
+) -> Stated:
+    """Give the fleets theirs, and return the rest. Without ``by_fleet``, the fleets weigh alike."""
     fishers = {row.fleet for block in rows.data.catch.values() for row in block}
-    for (name, fleet), own in zip(fleets.items(), by_fleet, strict=True):
+    for number, (name, fleet) in enumerate(fleets.items()):
         for sex in rows.size.sexes:
-            mean = weights[1] * own.number(f"{sex} mean", 0)
-            squares = weights[11 if sex == "male" else 12] * own.number(f"{sex} squares", 0)
+            mean, squares = weights[1], weights[11 if sex == "male" else 12]
+            if by_fleet:
+                mean *= by_fleet[number].number(f"{sex} mean", 0)
+                squares *= by_fleet[number].number(f"{sex} squares", 0)
             fleet[sex]["fishing"].update(mean_penalty=mean, square_penalty=squares)
             if name not in fishers and not mean and not squares:
                 del fleet[sex]["fishing"]
@@ -221,7 +257,7 @@ def _read_penalties(rows: Rows, fleets: dict[str, Stated], fishing: dict[str, Re
                 row, weight=weights[2], sd=row.positive("late sd"), **targets
             )
     used = {key: weights[number] for key, number in _PENALTIES.items()}
-    of_fleets = {name: list(own.values) for name, own in zip(fleets, by_fleet, strict=True)}
+    of_fleets = {name: list(own.values) for name, own in zip(fleets, by_fleet or (), strict=False)}
     return Stated(
         record, **used, listed_weights=list(weights.values()), listed_fleet_weights=of_fleets
     )

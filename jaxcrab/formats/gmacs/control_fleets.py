@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from jaxcrab.errors import Finding
-from jaxcrab.formats.gmacs.control_rows import BLOCK_ROW, Rows, Style
+from jaxcrab.formats.gmacs.control_rows import BLOCK_ROW, ParameterRows, Rows, Style
 from jaxcrab.formats.gmacs.dimensions import numbered
 from jaxcrab.formats.gmacs.stated import Stated, tables_in
-from jaxcrab.formats.gmacs.tokens import Record
+from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.models.seasonal.settings.processes import CURVE_PARAMETERS
 from jaxcrab.models.seasonal.settings.specification import fished_seasons
 
@@ -169,14 +169,24 @@ def settle_knots(fleets: dict[str, Stated]) -> None:
             curve["knots"] = [math.exp(min(knot["start"], 20)) for knot in curve["knots"]]
 
 
-def read_fishing(rows: Rows, fleets: dict[str, Stated]) -> dict[str, Record]:
-    """Add each fleet's capture rates, and return its row, on which a penalty also draws."""
-    size, table = rows.size, {}
+def read_fishing_rows(tokens: Tokens, fleets: list[str]) -> dict[str, Record]:
+    return {name: tokens.row(f"F controls of {name}", _FISHING) for name in fleets}
+
+
+def add_fishing(
+    rows: ParameterRows,
+    fleets: dict[str, Stated],
+    table: dict[str, Record],
+    *,
+    has_placeholders: bool = True,
+) -> None:
+    """Add each fleet's capture rates. A placeholder stands in a par for absent deviations."""
+    size = rows.size
     catch = [row for block in rows.data.catch.values() for row in block]
     years = range(size.first_year, size.last_year + 1)
     by_effort = "effort_gives" in rows.data.settings
     for name, fleet in fleets.items():
-        row = table[name] = rows.tokens.row(f"F controls of {name}", _FISHING)
+        row = table[name]
         male, female = (
             len(fished_seasons(catch, years, name, sex, observed_only=by_effort))
             for sex in ("male", "female")
@@ -214,10 +224,9 @@ def read_fishing(rows: Rows, fleets: dict[str, Stated]) -> dict[str, Record]:
                 given, used = row.number(f"{sex} start"), math.exp(min(level["start"], 700))
                 rows.moved_starts.append((level, given, used))
             rows.order.add(level_group, level)
-            rows.order.add(deviation_group, deviations, max(count, 1))
+            rows.order.add(deviation_group, deviations, max(count, has_placeholders))
             if sex in fleet:
                 fleet[sex]["fishing"] = Stated(row, log_level=level, deviations=deviations)
-    return table
 
 
 def log_start(row: Record, sex: str) -> float:

@@ -17,6 +17,7 @@ from jaxcrab.models.seasonal.settings.schedules import years_of
 from jaxcrab.models.settings import LAST_POSSIBLE_YEAR
 
 SHORT_ROW = ("start", "lower", "upper", "prior", "p1", "p2", "phase")
+CORE_ROW = ("start", "lower", "upper", "phase", "prior", "p1", "p2")  # before 2.20.32
 CHANGES = ("blocks", "block form", "link", "link series", "deviations", "their blocks", "their sd")
 LONG_ROW = SHORT_ROW + CHANGES
 BLOCK_ROW = (*SHORT_ROW, "relative")
@@ -47,8 +48,61 @@ def _log(value: float) -> float:
     return math.log(value) if value > 0 else -math.inf
 
 
-class Rows:
+class ParameterRows:
     """What the sections of a control file share, and the parameters read so far."""
+
+    def __init__(
+        self, tokens: Tokens, data: DataFile, order: ParOrder, last_phase: int | None
+    ) -> None:
+        self.tokens, self.data, self.size = tokens, data, data.dimensions
+        self.order, self.last_phase = order, math.inf if last_phase is None else last_phase
+        self.moved_starts: list[tuple[Stated, float, float]] = []  # as given, and as used
+        self.late_phases: list[Place] = []  # past the last
+        self.notes: list[str] = []
+        self.findings: list[Finding] = []
+
+    def is_estimated(self, row: Record, column: str | int = "phase") -> bool:
+        self.late_phases += [row.place] * (row.integer(column) > self.last_phase)
+        return 0 < row.integer(column) <= self.last_phase
+
+    def bounded(
+        self, row: Record, start: float | None, lower: float, upper: float, estimate: bool
+    ) -> Stated:
+        """As in ADMB, a start that is not strictly inside its bounds becomes their midpoint."""
+        if start is None or not lower < start < upper:
+            start = (lower + upper) / 2
+        if not estimate:
+            return Stated(row, start=start, estimate=False)
+        return Stated(row, start=start, lower=lower, upper=upper)
+
+    def parameter(
+        self,
+        group: str,
+        row: Record,
+        scale: Scale = "natural",
+        *,
+        has_prior: bool = True,
+        can_vary: bool = True,
+    ) -> Stated:
+        estimate = can_vary and self.is_estimated(row)
+        given = [row.number(column) for column in ("start", "lower", "upper")]
+        start, lower, upper = given if scale == "natural" else map(_log, given)
+        if estimate and given[2] <= given[1]:
+            raise row.error("upper", f"expected more than lower ({given[1]:g}); found {given[2]:g}")
+        setting = self.bounded(row, start, lower, upper, estimate)
+        if not math.isfinite(lower if estimate else setting["start"]):
+            raise row.error("lower", "expected a number above 0, since its logarithm is estimated")
+        if setting["start"] != start:
+            used = setting["start"] if scale == "natural" else math.exp(setting["start"])
+            self.moved_starts.append((setting, given[0], used))
+        self.tokens.implies("2.20.36", "prior" in row.columns and row.number("prior") == -1)
+        if estimate and has_prior and (form := row.code("prior", _PRIORS)):
+            setting["prior"] = _prior(row, form, scale)
+        return self.order.add(group, setting)
+
+
+class Rows(ParameterRows):
+    """From 2.20 on, any parameter can name a group of blocks, a link and deviations."""
 
     def __init__(
         self,
@@ -56,15 +110,10 @@ class Rows:
         layout: ControlLayout,
         rules: Arithmetic,
         data: DataFile,
-        last_phase: int,
+        last_phase: int | None,
     ) -> None:
-        self.tokens, self.layout, self.data, self.size = tokens, layout, data, data.dimensions
-        self.rules, self.last_phase, self.estimate_deviations = rules, last_phase, False
-        self.order = ParOrder()
-        self.moved_starts: list[tuple[Stated, float, float]] = []  # as given, and as used
-        self.late_phases: list[Place] = []  # past the last
-        self.notes: list[str] = []
-        self.findings: list[Finding] = []
+        super().__init__(tokens, data, ParOrder(), last_phase)
+        self.layout, self.rules, self.estimate_deviations = layout, rules, False
         self.block_groups = numbered(self._read_block_groups())
         self.treatments = numbered(self._read_treatments())
 
@@ -111,39 +160,6 @@ class Rows:
             ]
             for n in range(count)
         ]
-
-    def is_estimated(self, row: Record, column: str | int = "phase") -> bool:
-        self.late_phases += [row.place] * (row.integer(column) > self.last_phase)
-        return 0 < row.integer(column) <= self.last_phase
-
-    def bounded(
-        self, row: Record, start: float | None, lower: float, upper: float, estimate: bool
-    ) -> Stated:
-        """As in ADMB, a start that is not strictly inside its bounds becomes their midpoint."""
-        if start is None or not lower < start < upper:
-            start = (lower + upper) / 2
-        if not estimate:
-            return Stated(row, start=start, estimate=False)
-        return Stated(row, start=start, lower=lower, upper=upper)
-
-    def parameter(
-        self, group: str, row: Record, scale: Scale = "natural", *, has_prior: bool = True
-    ) -> Stated:
-        estimate = self.is_estimated(row)
-        given = [row.number(column) for column in ("start", "lower", "upper")]
-        start, lower, upper = given if scale == "natural" else map(_log, given)
-        if estimate and given[2] <= given[1]:
-            raise row.error("upper", f"expected more than lower ({given[1]:g}); found {given[2]:g}")
-        setting = self.bounded(row, start, lower, upper, estimate)
-        if not math.isfinite(lower if estimate else setting["start"]):
-            raise row.error("lower", "expected a number above 0, since its logarithm is estimated")
-        if setting["start"] != start:
-            used = setting["start"] if scale == "natural" else math.exp(setting["start"])
-            self.moved_starts.append((setting, given[0], used))
-        self.tokens.implies("2.20.36", row.number("prior") == -1)
-        if estimate and has_prior and (form := row.code("prior", _PRIORS)):
-            setting["prior"] = _prior(row, form, scale)
-        return self.order.add(group, setting)
 
     def read(
         self, group: str, what: str, scale: Scale = "natural", columns: Sequence[str] = SHORT_ROW

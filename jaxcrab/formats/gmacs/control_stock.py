@@ -9,28 +9,37 @@ from jaxcrab.errors import Finding
 from jaxcrab.formats.gmacs.control_rows import (
     BLOCK_ROW,
     CHANGES,
+    CORE_ROW,
     DEVIATION_BOUND,
     LONG_ROW,
     SHORT_ROW,
     WALKS,
+    ParameterRows,
     Rows,
     Style,
 )
-from jaxcrab.formats.gmacs.dimensions import numbered, read_mortality_shares
+from jaxcrab.formats.gmacs.dimensions import Dimensions, numbered, read_mortality_shares
 from jaxcrab.formats.gmacs.layouts import (
     BIAS_YEARS,
     COPIED_GROWTH,
+    EQUILIBRIUM_YEARS,
+    MALE_SHARE,
     RECRUIT_SIZES,
+    RECRUITMENT_PHASE,
     REFERENCE_CLASS,
+    SEX_RATIO,
+    SEX_RATIO_PHASE,
+    START,
+    STOCK_RECRUIT,
     TERMINAL_MOLT,
 )
 from jaxcrab.formats.gmacs.stated import Stated, tables_in
-from jaxcrab.formats.gmacs.tokens import Record
+from jaxcrab.formats.gmacs.tokens import Record, Tokens
 from jaxcrab.models.seasonal.settings.model import MAX_EQUILIBRIUM_YEARS
 from jaxcrab.models.seasonal.settings.processes import INCREMENT_PARAMETERS
 from jaxcrab.models.seasonal.settings.schedules import number_periods
 
-_OLD_CORE_ROW = ("start", "lower", "upper", "phase", "prior", "p1", "p2")
+_INITIAL = "initial numbers"
 _MORTALITY_CONTROLS = (
     "relative to",
     "type",
@@ -65,34 +74,45 @@ _MATRICES: dict[int, dict[str, Any]] = {
 }
 
 
-def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
-    """The settings of the stock, and the years that GMACS runs to reach an equilibrium."""
-    controls = rows.tokens.row("general controls", rows.layout.controls)
-    size, structure = rows.size, Stated(controls, **rows.data.structure)
-    structure.place = rows.data.structure.place
-    structure["terminal_molt"] = controls.integer(TERMINAL_MOLT, 0, 2) > 0
-    if controls.integer(TERMINAL_MOLT) == 2:
-        structure["matures_by_size_before_molt"] = True
-        rows.tokens.implies("2.20.35")
-    if structure["terminal_molt"] and len(size.states) == 1:
-        raise controls.error("terminal molt", "expected 0 with one maturity state")
-    if size.shells == len(size.states) == 2 and not structure["terminal_molt"]:
-        raise controls.refuse("terminal molt", "two shells and two maturity states without it")
-    if controls.number("male share of MMB") < 0:
+def structure_of(rows: ParameterRows, controls: Record, *, terminal_molt: bool) -> Stated:
+    size, structure = rows.size, Stated(rows.data.structure.place, **rows.data.structure)
+    structure["terminal_molt"] = terminal_molt
+    if terminal_molt and len(size.states) == 1:
+        raise controls.error(TERMINAL_MOLT, "expected 0 with one maturity state")
+    if size.shells == len(size.states) == 2 and not terminal_molt:
+        raise controls.refuse(TERMINAL_MOLT, "two shells and two maturity states without it")
+    if controls.number(MALE_SHARE) < 0:
         structure.update(male_share_of_mmb=1.0, female_share_of_mmb=1.0)
         rows.notes.append("The male share of MMB is negative, so both sexes count in full.")
     else:
-        structure["male_share_of_mmb"] = controls.number("male share of MMB", 0, 1)
-    equilibrium_years = controls.integer("equilibrium years", 3, MAX_EQUILIBRIUM_YEARS)
-    form = controls.code("initial conditions", _STARTS, {1: "a start at a fished equilibrium"})
-    controls.code("stock-recruit curve", {0: None}, {1: "a Beverton-Holt curve"})
+        structure["male_share_of_mmb"] = controls.number(MALE_SHARE, 0, 1)
+    return structure
+
+
+def start_form(controls: Record) -> str:
+    form = controls.code(START, _STARTS, {1: "a start at a fished equilibrium"})
+    controls.code(STOCK_RECRUIT, {0: None}, {1: "a Beverton-Holt curve"})
+    return form
+
+
+def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
+    """The settings of the stock, and the years that GMACS runs to reach an equilibrium."""
+    size, controls = rows.size, rows.tokens.row("general controls", rows.layout.controls)
+    structure = structure_of(
+        rows, controls, terminal_molt=controls.integer(TERMINAL_MOLT, 0, 2) > 0
+    )
+    if controls.integer(TERMINAL_MOLT) == 2:
+        structure["matures_by_size_before_molt"] = True
+        rows.tokens.implies("2.20.35")
+    equilibrium_years = controls.integer(EQUILIBRIUM_YEARS, 3, MAX_EQUILIBRIUM_YEARS)
+    form = start_form(controls)
     is_copied = COPIED_GROWTH in controls.columns and controls.flag(COPIED_GROWTH)
     rows.estimate_deviations = controls.integer("phase of parameter deviations") > 0
     sexes = {name: Stated(controls, classes=classes) for name, classes in size.sexes.items()}
-    initial, recruitment = _read_core(rows, controls, form, sexes)
-    if initial["form"] == "unfished":
-        initial.update(years=equilibrium_years - 1, recruitment_multiplier=1 / len(sexes))
-    _read_weights(rows, sexes)
+    core, recruitment = _read_core(rows, form), recruitment_of(rows, controls, DEVIATION_BOUND)
+    initial = settle_core(controls, form, core, sexes, recruitment, equilibrium_years)
+    for name, weight in read_weights(rows.tokens, size, by_maturity=True).items():
+        sexes[name]["weight"] = weight
     for key in ("mature", "legal"):
         for name, sex in sexes.items():
             shares = rows.tokens.vector(f"{name} share {key}", size.classes)
@@ -122,18 +142,24 @@ def read_stock(rows: Rows) -> tuple[dict[str, Any], int]:
     }, equilibrium_years
 
 
-def _read_core(
-    rows: Rows, controls: Record, form: str, sexes: dict[str, Stated]
-) -> tuple[Stated, Stated]:
-    size = rows.size
-    each = len(size.states) * size.shells * size.classes
-    listed = {"free": each * len(sexes), "scaled": each * len(sexes) - 1}.get(form, 0)
+def core_names(size: Dimensions, form: str) -> list[str]:
+    every = len(size.sexes) * len(size.states) * size.shells * size.classes
+    listed = {"free": every, "scaled": every - 1}.get(form, 0)
     names = ["ln R0", "ln Rinit", "ln Rbar"]
-    names += [f"{sex} recruit {key}" for sex in sexes for key in ("mean", "scale")]
-    names += ["ln sigmaR", "steepness", "rho", *(f"initial numbers {n + 1}" for n in range(listed))]
+    names += [f"{sex} recruit {key}" for sex in size.sexes for key in ("mean", "scale")]
+    return [
+        *names,
+        "ln sigmaR",
+        "steepness",
+        "rho",
+        *(f"{_INITIAL} {n + 1}" for n in range(listed)),
+    ]
+
+
+def _read_core(rows: Rows, form: str) -> dict[str, Stated]:
     core = {}
-    for name in names:
-        row = rows.tokens.row(name, LONG_ROW if rows.layout.has_treatments else _OLD_CORE_ROW)
+    for name in core_names(rows.size, form):
+        row = rows.tokens.row(name, LONG_ROW if rows.layout.has_treatments else CORE_ROW)
         core[name] = rows.parameter(_CORE.group, row), row
     for name, (setting, row) in core.items() if rows.layout.has_treatments else ():
         if any(row.integer(column) for column in ("blocks", "link", "deviations")):
@@ -141,34 +167,53 @@ def _read_core(
                 raise row.refuse("blocks", f"changes over the years in {name}, which GMACS ignores")
             style = _CORE if rows.rules.logs_core_blocks else _CORE._replace(scale="natural")
             rows.add_changes(setting, row, style, name)
-    value = {name: setting for name, (setting, _) in core.items()}
-    numbers: list[Any] = list(value.values())[len(value) - listed :]
+    return {name: setting for name, (setting, _) in core.items()}
+
+
+def settle_core(
+    controls: Record,
+    form: str,
+    core: dict[str, Stated],
+    sexes: dict[str, Stated],
+    recruitment: Stated,
+    equilibrium_years: int,
+) -> Stated:
+    """Hand the core parameters to the sexes and to recruitment, and return the initial state."""
+    numbers: list[Any] = [setting for name, setting in core.items() if name.startswith(_INITIAL)]
     if form == "scaled":
         is_stated = REFERENCE_CLASS in controls.columns
         numbers.insert(
-            controls.integer(REFERENCE_CLASS, 1, listed + 1) - 1 if is_stated else 0, 0.0
+            controls.integer(REFERENCE_CLASS, 1, len(numbers) + 1) - 1 if is_stated else 0, 0.0
         )
+    each = len(numbers) // len(sexes)
     for number, (name, sex) in enumerate(sexes.items()):
         sex["initial"] = numbers[number * each : (number + 1) * each]
-        sex.update({f"recruit_{key}": value[f"{name} recruit {key}"] for key in ("mean", "scale")})
-    recruitment = _recruitment(rows, controls)
-    recruitment["log_mean"] = value["ln R0" if form == "unfished" else "ln Rbar"]
-    recruitment.update(log_sd=value["ln sigmaR"], autocorrelation=value["rho"])
-    return Stated(
-        controls, form=form, log_abundance=value["ln Rinit"] if form == "scaled" else None
-    ), recruitment
+        sex.update({f"recruit_{key}": core[f"{name} recruit {key}"] for key in ("mean", "scale")})
+    recruitment["log_mean"] = core["ln R0" if form == "unfished" else "ln Rbar"]
+    recruitment.update(log_sd=core["ln sigmaR"], autocorrelation=core["rho"])
+    initial = Stated(
+        controls, form=form, log_abundance=core["ln Rinit"] if form == "scaled" else None
+    )
+    if form == "unfished":
+        initial.update(years=equilibrium_years - 1, recruitment_multiplier=1 / len(sexes))
+    return initial
 
 
-def _recruitment(rows: Rows, controls: Record) -> Stated:
-    size, peels = rows.size, rows.size.last_data_year - rows.size.last_year
+def recruitment_of(
+    rows: ParameterRows, controls: Record, bound: float, *, drops_females: bool = False
+) -> Stated:
+    size, peels = rows.size, rows.size.peels
     first = controls.integer(0) and controls.integer(0, size.first_year, size.last_year)
     first = first or size.first_year
     last = controls.integer(1, first + peels, size.last_data_year) - peels
-    estimate = rows.is_estimated(controls, "phase of recruitment deviations")
-    deviations = rows.bounded(controls, 0.0, -DEVIATION_BOUND, DEVIATION_BOUND, estimate)
-    two_sexes = len(size.sexes) == 2
-    estimate = two_sexes and rows.is_estimated(controls, "phase of sex ratios")
-    share = controls.number("sex ratio", 0, 1) if two_sexes and not estimate else 0.5
+    estimate = rows.is_estimated(controls, RECRUITMENT_PHASE)
+    deviations = rows.bounded(controls, 0.0, -bound, bound, estimate)
+    two_sexes, has_ratio = len(size.sexes) == 2, SEX_RATIO in controls.columns
+    estimate = two_sexes and (
+        rows.is_estimated(controls, SEX_RATIO_PHASE) if has_ratio else estimate
+    )
+    has_logits = two_sexes or drops_females
+    share = controls.number(SEX_RATIO, 0, 1) if has_logits and has_ratio and not estimate else 0.5
     logit = math.log(share / (1 - share)) if 0 < share < 1 else None
     logits = rows.bounded(controls, logit, -_LOGIT_BOUND, _LOGIT_BOUND, estimate)
     rows.order.add("rec_dev_est", deviations, last - first + 1)
@@ -182,7 +227,7 @@ def _recruitment(rows: Rows, controls: Record) -> Stated:
         later_bias=_bias(size.first_year + 1, *ramp),  # GMACS reads its ramp no further
         size_form="gamma_density" if by_density else "gamma",
         deviations=deviations,
-        male_logits=logits if two_sexes else None,
+        male_logits=logits if has_logits else None,
     )
 
 
@@ -197,28 +242,39 @@ def _bias(year: int, *ramp: int) -> float:
     return along if stage == 1 else 1 - along
 
 
-def _read_weights(rows: Rows, sexes: dict[str, Stated]) -> None:
-    size, tokens = rows.size, rows.tokens
+def read_weights(
+    tokens: Tokens, size: Dimensions, *, by_maturity: bool
+) -> dict[str, dict[str, Stated]]:
+    """By sex and maturity state. Without ``by_maturity`` the states share their sex's weights."""
     every_year = range(size.first_year, size.last_data_year + 2)
-    years = tokens.one("type of weight at size").code(
-        0, {1: None, 2: every_year[:1], 3: every_year}
-    )
-    midpoints = np.convolve(size.edges, [0.5, 0.5], "valid")
-    for name, sex in sexes.items():
-        sex["weight"] = {}
-        for state in size.states:
-            what = f"{name} weight at size"
-            if years:
-                vectors = {year: tokens.vector(what, size.classes) for year in years}
-                table = Stated(vectors[years[0]])
-                for year, vector in vectors.items():
-                    table.put(year, vector, vector.numbers(0))
-            else:
-                law = tokens.row(what, ("a", "b"))
-                weights = law.number("a", 0) * abs(midpoints) ** law.number("b", 0, 10)
-                table = Stated(law)
-                table.put(size.first_year, law, weights.tolist())
-            sex["weight"][state] = table
+    kind = tokens.one("type of weight at size")
+    years = kind.code(0, {1: None, 2: every_year[:1], 3: every_year})
+    groups = [(sex, state) for sex in size.sexes for state in size.states[: 1 + by_maturity]]
+    tables = []
+    if years:
+        if len(years) > 1 and len(size.sexes) == 2 and not by_maturity:
+            raise kind.refuse(0, "two sexes' weights by year, which GMACS mends in 2.01.M.05")
+        for sex, _ in groups:
+            vectors = {year: tokens.vector(f"{sex} weight at size", size.classes) for year in years}
+            tables.append(Stated(vectors[years[0]]))
+            for year, vector in vectors.items():
+                tables[-1].put(year, vector, vector.numbers(0))
+    else:
+        if by_maturity:
+            laws = [tokens.row(f"{sex} weight at size", ("a", "b")) for sex, _ in groups]
+            terms = [(law, law.number("a", 0), law.number("b", 0, 10)) for law in laws]
+        else:
+            a, b = (tokens.row(f"weight at size: {key}", list(size.sexes)) for key in "ab")
+            terms = [(a, a.number(sex, 0), b.number(sex, 0, 10)) for sex in size.sexes]
+        midpoints = abs(np.convolve(size.edges, [0.5, 0.5], "valid"))
+        for law, coefficient, exponent in terms:
+            tables.append(Stated(law))
+            tables[-1].put(size.first_year, law, (coefficient * midpoints**exponent).tolist())
+    read = dict(zip(groups, tables, strict=True))
+    return {
+        sex: {state: read[sex, state if by_maturity else size.states[0]] for state in size.states}
+        for sex in size.sexes
+    }
 
 
 def _read_growth(rows: Rows, sexes: dict[str, Stated]) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxcrab.errors import Finding
 from jaxcrab.formats.gmacs.dimensions import YEARS, Dimensions, numbered, read_frame
-from jaxcrab.formats.gmacs.layouts import DIMENSIONS_IN_DATA, DataLayout
+from jaxcrab.formats.gmacs.layouts import DataLayout
 from jaxcrab.formats.gmacs.run_file import RunFile
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record, Tokens
@@ -67,7 +67,7 @@ class DataFile:
 
 
 def read_data(tokens: Tokens, layout: DataLayout, run: RunFile) -> DataFile:
-    size, structure, seasons = run.frame or read_frame(tokens, DIMENSIONS_IN_DATA)
+    size, structure, seasons = run.frame or read_frame(tokens, layout.dimensions)
     data = DataFile(size.peeled(run.peels), structure, seasons)
     blocks = _Blocks(tokens, layout, data)
     blocks.read_catch()
@@ -76,7 +76,8 @@ def read_data(tokens: Tokens, layout: DataLayout, run: RunFile) -> DataFile:
     blocks.read_growth()
     if layout.has_maturity_data and tokens.one("maturity data flag").flag():
         blocks.read_maturity()
-    blocks.read_environment()
+    if layout.has_environment:
+        blocks.read_environment()
     tokens.end("end of the data file")
     return data
 
@@ -104,6 +105,9 @@ class _Blocks:
         record = self.tokens.vector(what, length)
         return [record.integer(n, least, most) for n in range(length)]
 
+    def _has_keywords(self, what: str) -> bool:
+        return self.layout.has_formats and self.tokens.one(f"{what} format").flag()
+
     def _header(self, what: str, keys: str) -> dict[str, str]:
         meanings = _KEYWORDS | {"fleet": {name: name for name in self.size.fleets}}
         return {
@@ -122,7 +126,7 @@ class _Blocks:
 
     def read_catch(self) -> None:
         tokens = self.tokens
-        has_keywords = tokens.one("catch format").flag()
+        has_keywords = self._has_keywords("catch")
         method = tokens.one("effort method") if self.layout.has_effort_method else None
         if method and method.flag():
             if not has_keywords:
@@ -168,7 +172,7 @@ class _Blocks:
 
     def read_indices(self) -> None:
         tokens, columns = self.tokens, _INDEX.split(", ")
-        has_keywords = tokens.one("index format").flag()
+        has_keywords = self._has_keywords("index")
         series = self._count("index series", 0, limits.MAX_SERIES)
         if has_keywords:
             if self.layout.has_environment_format and not self.layout.has_maturity_data:
@@ -183,9 +187,17 @@ class _Blocks:
                 for row in tokens.table(what, self._count(f"rows in {what}"), own):
                     self._add_index(row, header, number, series)
             return
-        self.data.index_is_retained = [
-            kind == 2 for kind in self._counts("index types", series, 1, 2)
-        ]
+        if self.layout.has_index_types:
+            kinds = self._counts("index types", series, 1, 2)
+        else:
+            kinds, columns = [1] * series, columns[:-1]
+        self.data.index_is_retained = [kind == 2 for kind in kinds]
+        if self.layout.has_index_blocks:
+            columns = [column for column in columns if column not in ("q", "maturity")]
+            for number, count in enumerate(self._counts("rows in each index", series), start=1):
+                for row in tokens.table(f"index {number}", count, columns):
+                    self._add_index(row, {"maturity": ALL}, number, series)
+            return
         columns += ["series"] * self.layout.has_series_column
         for row in tokens.table("index", self._count("index rows"), columns):
             self._add_index(
@@ -196,8 +208,9 @@ class _Blocks:
 
     def _add_index(self, row: Record, header: dict[str, str], number: int, series: int) -> None:
         codes = self._codes(row, header)
+        timing = row.number("timing", 0) if "timing" in row.columns else 0.0
         if codes["sex"] == ALL and len(self.size.sexes) == 2:
-            if row.number("timing"):
+            if timing:
                 raise row.refuse("timing", "an index of both sexes taken within a season")
             if codes["maturity"] != ALL and len(self.size.states) == 2:
                 raise row.refuse("index", "an index of both sexes in one maturity state")
@@ -214,14 +227,14 @@ class _Blocks:
                 codes["unit"],
                 row.positive("index") if is_used else row.number("index", 0),
                 row.number("CV", 0),
-                row.number("timing", 0),
-                str(row.integer("q", 1, series)),
+                timing,
+                str(row.integer("q", 1, series) if "q" in row.columns else number),
                 row.place,
             )
         )
 
     def read_compositions(self) -> None:
-        has_keywords = self.tokens.one("composition format").flag()
+        has_keywords = self._has_keywords("composition")
         blocks = self._count("composition blocks", 0, limits.MAX_SERIES)
         if not has_keywords:
             counts = self._counts("rows in each composition block", blocks)
@@ -279,7 +292,9 @@ class _Blocks:
                     IncrementRow(row.code("sex", sexes), *measured, row.place)
                 )
             return
-        for row in self.tokens.table("tag recovery", count, _TAG.split(", ")):
+        absent = () if self.layout.has_recapture_fleets else ("fleet", "year")
+        columns = [column for column in _TAG.split(", ") if column not in absent]
+        for row in self.tokens.table("tag recovery", count, columns):
             if kind:
                 self.data.tags.append(
                     TagRow(
@@ -288,8 +303,10 @@ class _Blocks:
                         self._size_class(row, "recapture", kind),
                         row.integer("years at liberty"),
                         row.integer("growth period"),
-                        row.code("fleet", self.meanings["fleet"]),
-                        row.integer("year", *YEARS),
+                        self.size.fleets[0]
+                        if absent
+                        else row.code("fleet", self.meanings["fleet"]),
+                        self.size.first_year if absent else row.integer("year", *YEARS),
                         float(row.integer("count", 0)),
                         row.place,
                     )

@@ -45,9 +45,13 @@ class Dimensions(NamedTuple):
     def classes(self) -> int:
         return len(self.edges) - 1
 
-    def peeled(self, peels: Record) -> "Dimensions":
-        most = self.last_data_year - self.first_year - 2
-        return self._replace(last_year=self.last_data_year - peels.integer(0, 0, most))
+    @property
+    def peels(self) -> int:
+        return self.last_data_year - self.last_year
+
+    def peeled(self, peels: Record | None) -> "Dimensions":
+        years = peels.integer(0, 0, self.last_data_year - self.first_year - 2) if peels else 0
+        return self._replace(last_year=self.last_data_year - years)
 
 
 class Frame(NamedTuple):
@@ -70,8 +74,9 @@ def read_frame(tokens: Tokens, entries: Sequence[str]) -> Frame:
             first,
             last,
             last,
-            read["fleet names"],
-            read["classes of each sex"],
+            read.get("fleet names") or read["lists of fleet names"],
+            read.get("classes of each sex")
+            or dict.fromkeys(SEXES[: read["sexes"]], read["size classes"]),
             MATURITY_STATES[:states],
             shells,
             edges.numbers(),
@@ -106,21 +111,36 @@ def _read_entry(tokens: Tokens, entry: str, read: dict[str, Any]) -> Any:
                 tokens.one(f"season of {own}").integer(0, 1, read["seasons"]) for own in _EVENTS
             ]
         case "classes of each sex":
-            row = tokens.vector("size classes of each sex", read["sexes"])
-            return {SEXES[n]: row.integer(n, 2, read["size classes"]) for n in range(read["sexes"])}
+            return read_classes_of_each_sex(tokens, read["sexes"], read["size classes"])
         case "size breaks":
             return tokens.vector(entry, read["size classes"] + 1)
         case "shares of M":
             first, last = read["years"]
             return read_mortality_shares(tokens, first, last, read["seasons"])
         case "fleet names":
-            names: list[str] = []
-            for _ in range(read["fleets"]):
-                names.append(unused_name(tokens.word("fleet name"), names))
-            return names
+            return _distinct(tokens.word("fleet name") for _ in range(read["fleets"]))
+        case "lists of fleet names":
+            lists = tokens.word("names of the fisheries"), tokens.word("names of the surveys")
+            names = [name for name in ":".join(lists).split(":") if name]
+            is_whole = len(names) == read["fleets"]  # GMACS only prints them
+            return _distinct(
+                names if is_whole else (f"fleet_{n + 1}" for n in range(read["fleets"]))
+            )
     kinds = tokens.vector("season types", read["seasons"])
     tokens.implies("2.20.38", _MEAN_CURVES in kinds.values)
     return kinds
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    distinct: list[str] = []
+    for name in names:
+        distinct.append(unused_name(name, distinct))
+    return distinct
+
+
+def read_classes_of_each_sex(tokens: Tokens, sexes: int, classes: int) -> dict[str, int]:
+    row = tokens.vector("size classes of each sex", sexes)
+    return {SEXES[n]: row.integer(n, 2, classes) for n in range(sexes)}
 
 
 def read_mortality_shares(

@@ -15,7 +15,7 @@ def find_surprises(
     settings: SeasonalSettings, run: RunFile, data: DataFile, control: ControlFile
 ) -> Iterator[Finding]:
     gmacs = f"GMACS {settings.gmacs.version}" if settings.gmacs else "GMACS"
-    if peels := run.peels.integer():
+    if run.peels and (peels := run.peels.integer()):
         yield Finding(
             run.peels.place,
             f"This peels {peels} years off the data, so the fit ends in {settings.last_year} and "
@@ -24,8 +24,8 @@ def find_surprises(
     if late := control.rows.late_phases:
         yield Finding(
             min(late),
-            f"gmacs.dat stops at phase {run.last_phase}, so the parameters of later phases are "
-            f"fixed, as in GMACS: {line_list([place.line for place in late])}.",
+            f"The run stops at phase {control.rows.last_phase}, so the parameters of later phases "
+            f"are fixed, as in GMACS: {line_list([place.line for place in late])}.",
         )
     if settings.recruitment.scores_both_sexes:
         yield Finding(

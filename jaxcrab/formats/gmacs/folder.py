@@ -6,7 +6,7 @@ from jaxcrab.errors import InputError
 from jaxcrab.formats.gmacs.arithmetic import arithmetic_of
 from jaxcrab.formats.gmacs.control_file import ControlFile, read_control
 from jaxcrab.formats.gmacs.control_rows import Rows
-from jaxcrab.formats.gmacs.data_file import read_data
+from jaxcrab.formats.gmacs.data_file import DataFile, read_data
 from jaxcrab.formats.gmacs.layouts import (
     CONTROL_LAYOUTS,
     DATA_LAYOUTS,
@@ -14,67 +14,84 @@ from jaxcrab.formats.gmacs.layouts import (
     RUN_LAYOUTS,
     ControlLayout,
 )
+from jaxcrab.formats.gmacs.older.control_file import build_control
+from jaxcrab.formats.gmacs.older.layouts import (
+    OLDER_LAYOUTS,
+    WITH_TWO_STATES,
+    OlderLayout,
+    rules_of,
+)
+from jaxcrab.formats.gmacs.older.records import read_records
 from jaxcrab.formats.gmacs.projection_file import read_projection
-from jaxcrab.formats.gmacs.reading import Reading, specify
-from jaxcrab.formats.gmacs.run_file import read_run_file
+from jaxcrab.formats.gmacs.reading import ControlReading, Reading, specify
+from jaxcrab.formats.gmacs.run_file import RunFile, read_run_file
 from jaxcrab.formats.gmacs.tokens import Tokens
 from jaxcrab.formats.gmacs.trial import Trial
-from jaxcrab.formats.gmacs.versions import describe
+from jaxcrab.formats.gmacs.versions import Versions, describe
 from jaxcrab.formats.text import TextFile, find_file, read_text
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
-def _read_current(trial: Trial) -> Reading:
+def _read_control(trial: Trial, run: RunFile, data: DataFile) -> tuple[Versions, ControlReading]:
+    """The versions that have this file's layout, and the file as any one of them reads it."""
+
+    def read(
+        tokens: Tokens, layout: ControlLayout | OlderLayout
+    ) -> tuple[Versions, ControlReading]:
+        if isinstance(layout, ControlLayout):
+            rules = arithmetic_of(trial.version(layout.versions))
+            control = read_control(Rows(tokens, layout, rules, data, run.last_phase))
+            return layout.versions, lambda _: control
+        records = read_records(tokens, layout, data)
+        if len(data.dimensions.states) == 2:
+            if set(layout.versions).isdisjoint(WITH_TWO_STATES):
+                problem = (
+                    "not supported: two maturity states, which this version does not keep apart"
+                )
+                raise data.structure.place.error("maturity states", problem)
+            tokens.since.append(WITH_TWO_STATES)
+
+        def as_version(version: str) -> ControlFile:
+            return build_control(records, data, rules_of(version), run.last_phase)
+
+        as_version(trial.version(layout.versions, *tokens.since))  # a fault may mean another layout
+        return layout.versions, as_version
+
+    has_frame = run.frame is not None
+    current = [own for own in CONTROL_LAYOUTS if own.has_mortality_shares == has_frame]
+    return trial.read(trial.open(*run.files[1]), [*current, *OLDER_LAYOUTS * (not has_frame)], read)
+
+
+def _read_files(trial: Trial) -> tuple[Versions, Reading]:
     run = trial.read(trial.master, RUN_LAYOUTS, read_run_file)
-    data_file, control_file, projection_file = run.files
+    data_file, _, projection_file = run.files
     data = trial.read(
         trial.open(*data_file),
-        [layout for layout in DATA_LAYOUTS if layout.has_dimensions == (run.frame is None)],
+        [layout for layout in DATA_LAYOUTS if bool(layout.dimensions) == (run.frame is None)],
         lambda tokens, layout: read_data(tokens, layout, run),
     )
-
-    def control_in(tokens: Tokens, layout: ControlLayout) -> ControlFile:
-        rules = arithmetic_of(trial.version(layout.versions))
-        return read_control(Rows(tokens, layout, rules, data, run.last_phase))
-
-    control = trial.read(
-        trial.open(*control_file),
-        [own for own in CONTROL_LAYOUTS if own.has_mortality_shares == (run.frame is not None)],
-        control_in,
-    )
+    laid_out, control = _read_control(trial, run, data)
     if not find_file(trial.folder, projection_file[0]):
-        return Reading(run, data, control, None)
+        return laid_out, Reading(run, data, control, None)
     projection = trial.read(
         trial.open(*projection_file),
         PROJECTION_LAYOUTS,
         lambda tokens, layout: read_projection(tokens, layout, data, run.projected_years),
         is_weighty=False,
     )
-    return Reading(run, data, control, projection)
-
-
-_FAMILIES = (_read_current,)
+    return laid_out, Reading(run, data, control, projection)
 
 
 def read_folder(
     path: Path, asked: str | None, *, use_pin: bool = True
 ) -> tuple[SeasonalSpecification, list[TextFile]]:
     """The model of a ``gmacs.dat``, as the version ``asked`` or as its files suggest."""
-    master, failures = Tokens(read_text(path)), []
-    for read in _FAMILIES:
-        trial = Trial(master, asked)
-        try:
-            reading = read(trial)
-        except InputError as fault:
-            failures.append((trial, fault))
-            continue
-        laid_out = reading.control.rows.layout.versions
-        if asked and asked not in laid_out:
-            problem = f"the control file is laid out for {describe(laid_out)}; found {asked}"
-            raise InputError(problem, field="gmacs_version")
-        try:
+    trial = Trial(Tokens(read_text(path)), asked)
+    try:
+        laid_out, reading = _read_files(trial)
+        if not asked or asked in laid_out:
             return specify(trial, reading, use_pin)
-        except InputError as fault:
-            raise trial.explained(fault) from None
-    trial, furthest = max(failures, key=lambda failure: failure[0].progress)
-    raise trial.explained(furthest)
+    except InputError as fault:
+        raise trial.explained(fault) from None
+    problem = f"the control file is laid out for {describe(laid_out)}; found {asked}"
+    raise InputError(problem, field="gmacs_version")

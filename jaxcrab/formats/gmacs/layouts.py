@@ -1,4 +1,7 @@
-"""How each version from 2.20 on lays out its four files. The likeliest layouts come first."""
+"""How each version lays out its files. The likeliest layouts come first.
+
+The control files before 2.20 are in the package ``older``.
+"""
 
 from typing import NamedTuple
 
@@ -10,23 +13,19 @@ class RunLayout(NamedTuple):
 
     versions: Versions
     entries: tuple[str, ...]
+    has_end_mark: bool = True
 
 
 _FILES = ("data file", "control file", "projection file")
 _UNITS = ("weight unit", "number unit")
 _OUTPUTS = ("variance flag",) * 5
-_ENDING = (
-    "jitter sd",
-    *_OUTPUTS,
-    "peels",
-    "last phase",
-    "call limit",
-    "reference point flag",
-    "pin flag",
-    "verbosity",
-)
+_JITTER = ("jitter setting", "jitter sd")
+_RUNNING = ("peels", "last phase", "call limit", "reference point flag", "pin flag", "verbosity")
+_ENDING = ("jitter sd", *_OUTPUTS, *_RUNNING)
 RUN_LAYOUTS = (
-    RunLayout(span("2.20.06", "2.20.33"), (*_FILES, *_UNITS, "stock", "jitter setting", *_ENDING)),
+    RunLayout(
+        span("2.01.M.10", "2.20.33"), (*_FILES, *_UNITS, "stock", "jitter setting", *_ENDING)
+    ),
     RunLayout(
         span("2.20.34", "2.20.47"),
         (*_FILES, *_UNITS, "stock", "jitter setting", "jitter setting", *_ENDING),
@@ -53,6 +52,14 @@ RUN_LAYOUTS = (
             *_OUTPUTS,
         ),
     ),
+    RunLayout(
+        span("2.01.M.04", "2.01.M.09"),
+        (*_FILES, "weight unit", "stock", "jitter setting", *_ENDING),
+    ),
+    RunLayout(span("2.01.D-snow", "2.01.M.03"), (*_FILES, *_JITTER, *_OUTPUTS, "peels")),
+    RunLayout(span("2.01.C-snow", "2.01.C-snow"), (*_FILES, *_JITTER, *_OUTPUTS)),
+    RunLayout(span("2020-01", "2.01.B-snow"), (*_FILES, *_JITTER), has_end_mark=False),
+    RunLayout(span("2019-11", "2019-11"), _FILES, has_end_mark=False),
 )
 
 # The dimensions in order: at the head of the data file, and from 3.00 in gmacs.dat.
@@ -70,6 +77,11 @@ DIMENSIONS_IN_DATA = (
     "shares of M",
     "fleet names",
     "season types",
+)
+_DIMENSIONS_OF_2019 = tuple(
+    "lists of fleet names" if entry == "fleet names" else entry
+    for entry in DIMENSIONS_IN_DATA
+    if entry != "classes of each sex"
 )
 DIMENSIONS_IN_RUN = (
     "years",
@@ -93,36 +105,55 @@ class DataLayout(NamedTuple):
     has_effort_method: bool = False
     has_maturity_data: bool = False
     has_environment_format: bool = True
-    has_dimensions: bool = True
+    dimensions: tuple[str, ...] = DIMENSIONS_IN_DATA  # none if gmacs.dat has them
+    has_environment: bool = True
+    has_formats: bool = True  # flags that say whether a section is in keywords
+    has_index_types: bool = True  # and the timing of each row
+    has_index_blocks: bool = False  # in place of a column that numbers the series
+    has_recapture_fleets: bool = True
 
+
+_OF_2024 = DataLayout((), has_series_column=False, has_environment_format=False)
+_OF_2022 = _OF_2024._replace(has_formats=False, has_environment=False)
+_OF_2020 = _OF_2022._replace(has_index_types=False)
 
 DATA_LAYOUTS = (
     DataLayout(span("2.20.27", "2.20.34")),
     DataLayout(span("2.20.11", "2.20.28"), has_series_column=False),
     DataLayout(span("2.20.35", "2.20.47"), has_effort_method=True, has_maturity_data=True),
     DataLayout(span("2.20.35", "2.20.35"), has_maturity_data=True),
-    DataLayout(span("2.20.06", "2.20.13"), has_series_column=False, has_environment_format=False),
-    DataLayout(
-        span("3.00.00"), has_effort_method=True, has_maturity_data=True, has_dimensions=False
+    _OF_2024._replace(versions=span("2.01.M.09", "2.20.13")),
+    DataLayout(span("3.00.00"), has_effort_method=True, has_maturity_data=True, dimensions=()),
+    _OF_2022._replace(versions=span("2.01.M", "2.01.M.08"), has_environment=True),
+    _OF_2022._replace(versions=span("2.01.A-snow", "2.01.L")),
+    _OF_2020._replace(versions=span("2020-01", "1.00")),
+    _OF_2020._replace(
+        versions=span("2019-11", "2019-11"),
+        dimensions=_DIMENSIONS_OF_2019,
+        has_index_blocks=True,
+        has_recapture_fleets=False,
     ),
 )
 
 TERMINAL_MOLT, REFERENCE_CLASS = "terminal molt", "reference class"
 RECRUIT_SIZES, COPIED_GROWTH = "form of recruit sizes", "females copy male growth"
 BIAS_YEARS = tuple(f"bias year {number}" for number in range(1, 5))
+RECRUITMENT_YEARS = tuple(f"{end} year of recruitment deviations" for end in ("first", "last"))
+RECRUITMENT_PHASE, SEX_RATIO_PHASE = "phase of recruitment deviations", "phase of sex ratios"
+SEX_RATIO, START, MALE_SHARE = "sex ratio", "initial conditions", "male share of MMB"
+STOCK_RECRUIT, EQUILIBRIUM_YEARS = "stock-recruit curve", "equilibrium years"
 _CONTROLS = (
-    "first year of recruitment deviations",
-    "last year of recruitment deviations",
+    *RECRUITMENT_YEARS,
     TERMINAL_MOLT,
-    "phase of recruitment deviations",
-    "phase of sex ratios",
-    "sex ratio",
-    "initial conditions",
+    RECRUITMENT_PHASE,
+    SEX_RATIO_PHASE,
+    SEX_RATIO,
+    START,
     REFERENCE_CLASS,
-    "male share of MMB",
-    "stock-recruit curve",
+    MALE_SHARE,
+    STOCK_RECRUIT,
     "sex ratio of projections",
-    "equilibrium years",
+    EQUILIBRIUM_YEARS,
     "phase of parameter deviations",
     *BIAS_YEARS,
     RECRUIT_SIZES,
@@ -140,12 +171,12 @@ _COMPOSITION_ROWS = (
 )
 
 
-def _without(names: tuple[str, ...], *absent: str) -> tuple[str, ...]:
+def without(names: tuple[str, ...], *absent: str) -> tuple[str, ...]:
     return tuple(name for name in names if name not in absent)
 
 
-_SIX_ROWS = _without(_COMPOSITION_ROWS, "tail threshold", "catchability")
-_TWELVE = _without(_CONTROLS[:17], REFERENCE_CLASS, *BIAS_YEARS)
+_SIX_ROWS = without(_COMPOSITION_ROWS, "tail threshold", "catchability")
+_TWELVE = without(_CONTROLS[:17], REFERENCE_CLASS, *BIAS_YEARS)
 
 
 class ControlLayout(NamedTuple):
@@ -170,11 +201,11 @@ CONTROL_LAYOUTS = (
     ControlLayout(span("2.20.32", "2.20.47"), _CONTROLS, has_treatments=True),
     ControlLayout(
         span("3.00.00"),
-        (*_without(_CONTROLS[:18], TERMINAL_MOLT), TERMINAL_MOLT, COPIED_GROWTH),
+        (*without(_CONTROLS[:18], TERMINAL_MOLT), TERMINAL_MOLT, COPIED_GROWTH),
         has_treatments=True,
         has_mortality_shares=True,
     ),
-    ControlLayout(span("2.20.11", "2.20.11"), _without(_CONTROLS[:17], REFERENCE_CLASS), _SIX_ROWS),
+    ControlLayout(span("2.20.11", "2.20.11"), without(_CONTROLS[:17], REFERENCE_CLASS), _SIX_ROWS),
     ControlLayout(span("2.20.08", "2.20.11"), _TWELVE, _SIX_ROWS),
     ControlLayout(span("2.20.06", "2.20.07"), _TWELVE, _SIX_ROWS, dispersion_by_block=True),
 )
@@ -185,11 +216,27 @@ class ProjectionLayout(NamedTuple):
     has_mey_flag: bool = False  # maximum economic yield; if it is on, prices and costs follow
     always_has_economics: bool = False
     has_last_year: bool = True
+    has_levels: bool = True  # and the state's settings; or else a range of F, and two weights
+    has_average_years: bool = True  # or else all but recruitment and F are the last year's
+    has_mean_recruitment: bool = True
+    has_autocorrelation: bool = True
+    has_diagnostics_flag: bool = True
 
+
+_WITH_RANGE = ProjectionLayout((), has_levels=False, has_diagnostics_flag=False)
+_WITHOUT_AVERAGES = _WITH_RANGE._replace(has_average_years=False)
+_WITHOUT_MEAN = _WITHOUT_AVERAGES._replace(
+    versions=span("2019-11", "2019-11"), has_mean_recruitment=False
+)
 
 PROJECTION_LAYOUTS = (
-    ProjectionLayout(span("2.20.06", "2.20.39")),
+    ProjectionLayout(span("2.01.M.03", "2.20.39")),
     ProjectionLayout(span("2.20.40", "2.20.47"), has_mey_flag=True),
     ProjectionLayout(span("2.20.40", "2.20.40"), has_mey_flag=True, always_has_economics=True),
     ProjectionLayout(span("3.00.00"), has_mey_flag=True, has_last_year=False),
+    _WITH_RANGE._replace(versions=span("2.01.F-snow", "2.01.M.05"), has_diagnostics_flag=True),
+    _WITH_RANGE._replace(versions=span("2.01.D-snow", "2.01.E-snow")),
+    _WITHOUT_AVERAGES._replace(versions=span("2020-01", "2.01.C-snow")),
+    _WITHOUT_MEAN,
+    _WITHOUT_MEAN._replace(has_autocorrelation=False),
 )

@@ -6,7 +6,7 @@ from math import isclose
 import numpy as np
 
 from jaxcrab.errors import InputError
-from jaxcrab.formats.gmacs.tokens import Tokens
+from jaxcrab.formats.gmacs.tokens import END_MARK, Tokens
 from jaxcrab.formats.text import TextFile
 from jaxcrab.models.description import ParLayout
 
@@ -24,7 +24,7 @@ def read_par(file: TextFile, layout: ParLayout) -> list[float]:
     values = np.concatenate(
         [tokens.vector(label, length).values for label, length in layout.groups]
     )
-    if tokens.remaining:
+    if tokens.words[tokens.position :] not in ([], [str(END_MARK)]):
         problem = f"expected {len(values)} values for this model; found {len(tokens.words)}"
         raise tokens.error(tokens.position, "parameters", problem)
     if layout.centred:

@@ -29,12 +29,14 @@ _GROUPS = (
 class ParOrder:
     """Every parameter setting that was read, whether or not the model came to use it."""
 
-    def __init__(self) -> None:
-        self._groups: dict[str, list[tuple[Stated, int]]] = {group: [] for group in _GROUPS}
+    def __init__(self, groups: Sequence[str] = _GROUPS) -> None:
+        self._groups: dict[str, list[tuple[Stated, int]]] = {group: [] for group in groups}
         self.structural: list[Stated] = []
+        self.unpinned: list[Stated] = []  # a pin sets these only if gmacs.dat asks for it
 
     def add(self, group: str, setting: Stated, length: int = 1) -> Stated:
-        self._groups[group].append((setting, length))
+        if length:
+            self._groups[group].append((setting, length))
         return setting
 
     def count(self, group: str) -> int:
@@ -44,7 +46,8 @@ class ParOrder:
         position = 0
         for group, settings in self._groups.items():
             for number, (setting, length) in enumerate(settings, start=1):
-                label = group if group.startswith(("rec_", "logit_")) else f"{group}[{number}]"
+                is_vector = group.startswith(("rec_", "logit_")) and len(settings) == 1
+                label = group if is_vector else f"{group}[{number}]"
                 yield label, setting, range(position, position + length)
                 position += length
 
@@ -61,10 +64,12 @@ class ParOrder:
                 structural.append(positions[0])
         return ParLayout(tuple(groups), tuple(values), {}, centred, tuple(structural))
 
-    def start_from(self, values: Sequence[float]) -> list[str]:
+    def start_from(self, values: Sequence[float], *, is_asked_for: bool) -> list[str]:
         """Take a pin's values, and name those that had to be brought within their bounds."""
-        moved = []
+        moved, kept_as_read = [], set() if is_asked_for else set(map(id, self.unpinned))
         for label, setting, positions in self._entries():
+            if id(setting) in kept_as_read:
+                continue
             given = [values[position] for position in positions]
             kept = np.clip(given, setting.get("lower", -np.inf), setting.get("upper", np.inf))
             setting["start"] = kept.tolist() if len(kept) > 1 else float(kept[0])
@@ -72,13 +77,13 @@ class ParOrder:
         return moved
 
     def unused(self, content: Stated) -> dict[str, Stated]:
-        """Parameters that the model does not use, but whose priors GMACS still counts."""
+        """Parameters that the model does not use, but whose priors or penalties GMACS counts."""
         used = set(map(id, tables_in(content)))
-        keys = "start", "lower", "upper", "prior", PAR_POSITION
+        keys = "start", "lower", "upper", "estimate", "prior", "penalty", PAR_POSITION
         return {
             label.replace("[", "_").rstrip("]"): Stated(
-                setting.place, **{key: setting[key] for key in keys}
+                setting.place, **{key: setting.get(key) for key in keys}
             )
             for label, setting, _ in self._entries()
-            if "prior" in setting and id(setting) not in used
+            if setting.keys() & {"prior", "penalty"} and id(setting) not in used
         }

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jaxcrab.errors import InputError
 from jaxcrab.formats.gmacs.data_file import DataFile
 from jaxcrab.formats.gmacs.dimensions import Dimensions
@@ -20,7 +22,8 @@ class ProjectionFile(NamedTuple):
 
 
 _RECRUITMENT = {1: "resample", 2: "ricker", 3: "beverton-holt", 4: "constant"}
-# The spans of an average year, and whether a first year of 0 means the model's first or its last.
+# The spans of an average year. Every version states the first three, and in those a first year of
+# 0 means the model's first, once the file lists levels of F. Otherwise it means the last.
 _SPANS = {
     "reference_years": ("recruitment or Bmsy", True),
     "sex_ratio_years": ("the sex ratio", True),
@@ -39,7 +42,7 @@ def read_projection(
     size, wants_msy = data.dimensions, tokens.one("MSY flag").flag()
     wants_mey = layout.has_mey_flag and tokens.one("MEY flag").flag()
     fixed = tokens.row("fleets with fixed F", size.fleets)
-    advice = Stated(fixed, **_spans(_span_rows(tokens, ""), size))
+    advice = Stated(fixed, **_spans(_span_rows(tokens, layout, ""), size, layout))
     advice.put("spr_target", row := tokens.one("SPR target"), row.number(0, 0.001, 0.999))
     advice["tier"] = tokens.one("tier").code(0, {3: 3, 4: 4}, {5: "Tier 5"})
     advice.put("alpha", row := tokens.one("alpha"), row.number(0, 0, 0.999))
@@ -61,18 +64,19 @@ def read_projection(
     if wants_mey:
         notes.append(f"Not computed from {name}: F_MEY, the F of the maximum economic yield.")
     last_year = tokens.one("last year of the projection") if layout.has_last_year else None
-    rows = _projection_rows(tokens)
+    rows = _projection_rows(tokens, layout)
     if wants_mey or layout.always_has_economics:
         tokens.vector("prices by size", size.classes)
         tokens.vector("days for each unit of F", len(size.fleets))
         tokens.vector("costs of a day", len(size.fleets))
         tokens.one("recruitment option for MEY")
     tokens.one("most draws")
-    tokens.one("diagnostics flag")
+    if layout.has_diagnostics_flag:
+        tokens.one("diagnostics flag")
     tokens.end("end of the projection file")
     # Authors who never project leave anything here, and that must not stop their fits.
     try:
-        projection = _projection(rows, size)
+        projection = _projection(rows, size, layout)
         if last_year:
             years = last_year.integer(0, 0, size.last_year + MAX_PROJECTED_YEARS) - size.last_year
         projection |= {"years": min(years, MAX_PROJECTED_YEARS)} if years and years > 0 else {}
@@ -86,16 +90,17 @@ def read_projection(
     return ProjectionFile(advice, adjustable, projection, notes)
 
 
-def _span_rows(tokens: Tokens, use: str) -> dict[str, Record]:
+def _span_rows(tokens: Tokens, layout: ProjectionLayout, use: str) -> dict[str, Record]:
     return {
         key: tokens.one(f"year of {what}{use}")
         if key == "growth_year"
         else tokens.row(f"years of {what}{use}", ("first", "last"))
-        for key, (what, _) in _SPANS.items()
+        for key, (what, is_always_stated) in _SPANS.items()
+        if is_always_stated or layout.has_average_years
     }
 
 
-def _spans(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
+def _spans(rows: dict[str, Record], size: Dimensions, layout: ProjectionLayout) -> dict[str, Any]:
     """A peel in gmacs.dat ends each span earlier."""
     first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
 
@@ -106,63 +111,75 @@ def _spans(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
 
     spans: dict[str, Any] = {}
     for key, (_, from_first) in _SPANS.items():
-        start = year(rows[key], 0, first if from_first else last)
+        if key not in rows:
+            spans[key] = size.last_year if key == "growth_year" else [size.last_year] * 2
+            continue
+        start = year(rows[key], 0, first if from_first and layout.has_levels else last)
         if key == "growth_year":
             spans[key] = max(start - peels, first)
         else:
             end = max(year(rows[key], 1, last, start) - peels, first)
             spans[key] = [min(start, end), end]
-    del spans["sex_ratio_years"]  # each sex keeps its own mean recruitment
+    if layout.has_average_years or len(size.sexes) == 1:
+        del spans["sex_ratio_years"]  # each sex keeps its own mean recruitment
     return spans
 
 
-def _projection_rows(tokens: Tokens) -> dict[str, Record]:
+def _projection_rows(tokens: Tokens, layout: ProjectionLayout) -> dict[str, Record]:
     """Only by reaching the end can the values above be trusted."""
 
     def each(*names: str) -> dict[str, Record]:
         return {name: tokens.one(name) for name in names}
 
-    rows = each("type of projection", "number of strategies")
+    rows = each(*["type of projection"] * layout.has_levels, "number of strategies")
     count = rows["number of strategies"].integer(0, 0, MAX_SERIES)
-    rows["levels"] = tokens.vector("levels of the strategies", count)
+    rows["levels"] = tokens.vector("levels of the strategies", count if layout.has_levels else 2)
     rows |= each("bycatch flag", "replicates", "fixed Bmsy")
-    rows |= _span_rows(tokens, " in projections")
+    rows |= _span_rows(tokens, layout, " in projections") if layout.has_average_years else {}
     rows |= each("recruitment option", "lag to recruitment")
     rows["resampled"] = tokens.row("years of resampled recruitment", ("first", "last"))
-    rows |= each("mean recruitment", "sigma R", "autocorrelation", "first deviation")
-    rows |= each("control rule flag", "state strategy flag")
-    count = tokens.one("number of harvest strategy parameters").integer(0, 0, MAX_SERIES)
-    for number in range(count):
+    rows |= each(*["mean recruitment"] * layout.has_mean_recruitment, "sigma R")
+    rows |= each("autocorrelation", "first deviation") if layout.has_autocorrelation else {}
+    rows |= each("control rule flag")
+    if layout.has_levels:
+        rows |= each("state strategy flag")
+        count = tokens.one("number of harvest strategy parameters").integer(0, 0, MAX_SERIES)
+    for number in range(count if layout.has_levels else 2):
         tokens.one(f"harvest strategy setting {number + 1}")
     return rows
 
 
-def _projection(rows: dict[str, Record], size: Dimensions) -> dict[str, Any]:
-    settings = _spans(rows, size)
-    if rows["number of strategies"].integer(0, 0, MAX_LEVELS):
-        unit = rows["type of projection"].code(
-            0, {1: "absolute", 2: "mean"}, {3: "multiples of Fmsy"}
-        )
-        # GMACS's control rule holds the dead catch to the ABC, and is off for multiples of mean F.
-        capped = rows["control rule flag"].flag() and unit == "absolute"
-        settings |= {
-            "f": rows["levels"].numbers(0),
-            "f_unit": unit,
-            "cap": "abc" if capped else "none",
-            "state_rule": capped and rows["state strategy flag"].flag(),
-        }
+def _strategies(rows: dict[str, Record], count: int) -> dict[str, Any]:
+    levels, unit = rows["levels"].numbers(0), "absolute"
+    if kind := rows.get("type of projection"):
+        unit = kind.code(0, {1: "absolute", 2: "mean"}, {3: "multiples of Fmsy"})
+    else:
+        levels = np.linspace(levels[0], levels[1], count).round(12).tolist()
+    # GMACS's control rule holds the dead catch to the ABC, and is off for multiples of mean F.
+    capped = rows["control rule flag"].flag() and unit == "absolute"
+    by_state = capped and rows.get("state strategy flag", rows["control rule flag"]).flag()
+    return {"f": levels, "f_unit": unit, "cap": "abc" if capped else "none", "state_rule": by_state}
+
+
+def _projection(
+    rows: dict[str, Record], size: Dimensions, layout: ProjectionLayout
+) -> dict[str, Any]:
+    settings = _spans(rows, size, layout) if layout.has_average_years else {}
+    if count := rows["number of strategies"].integer(0, 0, MAX_LEVELS):
+        settings |= _strategies(rows, count)
     settings["bycatch"] = "mean" if rows["bycatch flag"].flag() else "none"
     settings["recruitment"] = rows["recruitment option"].code(0, _RECRUITMENT)
     settings["lag"] = rows["lag to recruitment"].integer(0, 1, 50)
     settings["sigma_r"] = rows["sigma R"].number(0, 0, 5)
-    settings["autocorrelation"] = rows["autocorrelation"].number(0, -0.999, 0.999)
+    if layout.has_autocorrelation:
+        settings["autocorrelation"] = rows["autocorrelation"].number(0, -0.999, 0.999)
+        if (deviation := rows["first deviation"].number()) >= -998:
+            settings["first_deviation"] = deviation
     last = rows["resampled"].integer("last") or size.last_data_year
     last = min(last, size.last_data_year) - (size.last_data_year - size.last_year)
     first = min(rows["resampled"].integer("first"), last)
     settings["recruitment_years"] = [max(year, size.first_year) for year in (first, last)]
-    if (deviation := rows["first deviation"].number()) >= -998:
-        settings["first_deviation"] = deviation
-    if settings["recruitment"] == "constant":
+    if settings["recruitment"] == "constant" and layout.has_mean_recruitment:
         settings["mean_recruitment"] = rows["mean recruitment"].positive()
     if (bmsy := rows["fixed Bmsy"].number()) > 0:
         settings["bmsy"] = bmsy

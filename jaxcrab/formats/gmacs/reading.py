@@ -1,9 +1,10 @@
 """From what a folder's files say to a seasonal model's specification."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
-from jaxcrab.errors import Finding, Place
+from jaxcrab.errors import Finding, InputError, Place
 from jaxcrab.formats.bundled import default_name
 from jaxcrab.formats.gmacs.arithmetic import follow, other_versions
 from jaxcrab.formats.gmacs.control_file import ControlFile
@@ -18,24 +19,33 @@ from jaxcrab.formats.gmacs.stated import Stated, places_in
 from jaxcrab.formats.gmacs.trial import Trial
 from jaxcrab.formats.text import TextFile, find_file, read_text
 from jaxcrab.formats.validation import validated
+from jaxcrab.models.description import ParLayout
 from jaxcrab.models.seasonal.settings.consistency import check_specification
 from jaxcrab.models.seasonal.settings.model import SeasonalSettings
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
+ControlReading = Callable[[str], ControlFile]  # as a version reads it
+
 
 class Reading(NamedTuple):
-    """What the reader of a family of versions makes of a folder."""
-
     run: RunFile
     data: DataFile
-    control: ControlFile
+    control: ControlReading
     projection: ProjectionFile | None
-    follow: Callable[[SeasonalSettings, str], SeasonalSettings] = follow  # a version's arithmetic
 
 
-def _content(trial: Trial, reading: Reading) -> Stated:
-    """The settings that the files state, before any version's arithmetic."""
-    run, data, control, projection, _ = reading
+class _Settled(NamedTuple):
+    """A control file's settings with their starting values, before any version's arithmetic."""
+
+    content: Stated
+    settings: SeasonalSettings
+    par_layout: ParLayout
+    notes: list[str]
+    findings: list[Finding]
+
+
+def _content(trial: Trial, reading: Reading, control: ControlFile) -> Stated:
+    run, data, _, projection = reading
     content = Stated(
         Place(control.rows.tokens.file.path, 1),
         **{
@@ -63,32 +73,54 @@ def _content(trial: Trial, reading: Reading) -> Stated:
     return content
 
 
-def specify(
-    trial: Trial, reading: Reading, use_pin: bool
-) -> tuple[SeasonalSpecification, list[TextFile]]:
-    run, data, control, projection, _ = reading
-    content, rows, version = _content(trial, reading), control.rows, trial.version()
-    files, control_path = [tokens.file for tokens in trial.files], rows.tokens.file.path
-    pin = find_file(trial.folder, PIN_FILE)
-    if pin and use_pin:
-        files.append(read_text(pin))
-        notes, findings = take_pin(files[-1], rows, content)
+def _settle(trial: Trial, reading: Reading, control: ControlFile, pin: TextFile | None) -> _Settled:
+    content, rows = _content(trial, reading, control), control.rows
+    if pin:
+        notes, findings = take_pin(pin, rows, content, is_asked_for=reading.run.asks_for_pin)
     else:
-        notes, findings = moved_starts(rows, content, control_path)
-        absent = f"{pin.name} is set aside" if pin else f"There is no {PIN_FILE}"
-        notes.insert(0, f"{absent}; starting values come from {control_path.name}.")
+        notes, findings = moved_starts(rows, content, rows.tokens.file.path)
     par_layout = rows.order.layout()
     settle_knots(content["fleets"])
     check_plateaus(content["fleets"])
     content["unused"] = rows.order.unused(content)
+    settings = validated(SeasonalSettings, content, content.error)
+    return _Settled(content, settings, par_layout, notes, findings)
 
+
+def _doubted(
+    trial: Trial,
+    reading: Reading,
+    chosen: ControlFile,
+    read: SeasonalSettings,
+    pin: TextFile | None,
+) -> dict[str, SeasonalSettings]:
+    """The settings of each version that the files could be meant for, and that can use them."""
+    possible = {}
+    for version in trial.doubts():
+        with suppress(InputError):
+            control = reading.control(version)
+            own = read if control is chosen else _settle(trial, reading, control, pin).settings
+            possible[version] = follow(own, version)
+    return possible
+
+
+def specify(
+    trial: Trial, reading: Reading, use_pin: bool
+) -> tuple[SeasonalSpecification, list[TextFile]]:
+    (run, data, _, projection), version = reading, trial.version()
+    control, pin_path = reading.control(version), find_file(trial.folder, PIN_FILE)
+    rows, control_path = control.rows, control.rows.tokens.file.path
+    pin = read_text(pin_path) if pin_path and use_pin else None
+    content, read, par_layout, notes, findings = _settle(trial, reading, control, pin)
+    if not pin:
+        absent = f"{pin_path.name} is set aside" if pin_path else f"There is no {PIN_FILE}"
+        notes.insert(0, f"{absent}; starting values come from {control_path.name}.")
     notes = [trial.note(), *notes, *run.notes, *rows.notes]
     no_advice = f"There is no {run.files[2][0]}, so the model is fitted without advice."
     notes += projection.notes if projection else [no_advice]
     for tokens in trial.files[:2]:
         notes += [] if "".join(tokens.words).isascii() else tokens.file.notes
-    read = validated(SeasonalSettings, content, content.error)
-    settings = reading.follow(read, version)
+    settings = follow(read, version)
     findings += [*data.findings, *rows.findings, *find_surprises(settings, run, data, control)]
     findings += [
         Finding(
@@ -111,10 +143,8 @@ def specify(
         findings=tuple(findings),
         unit_labels=run.unit_labels,
         setting_places=places_in(content),
-        peels=run.peels.integer(),
-        other_versions=other_versions(
-            settings, {own: reading.follow(read, own) for own in trial.doubts()}
-        ),
+        peels=data.dimensions.peels,
+        other_versions=other_versions(settings, _doubted(trial, reading, control, read, pin)),
     )
     check_specification(specification, content.error)
-    return specification, files
+    return specification, [*(tokens.file for tokens in trial.files), *filter(None, [pin])]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxcrab.errors import Finding, InputError, Place
-from jaxcrab.formats.gmacs.control_rows import Rows
+from jaxcrab.formats.gmacs.control_rows import ParameterRows
 from jaxcrab.formats.gmacs.par_file import read_par
 from jaxcrab.formats.gmacs.stated import Stated, tables_in
 from jaxcrab.formats.text import TextFile
@@ -25,7 +25,9 @@ def _fixed_in_use(content: Stated) -> list[Stated]:
     return [table for table in tables if table.get("estimate") is False]
 
 
-def take_pin(pin: TextFile, rows: Rows, content: Stated) -> tuple[list[str], list[Finding]]:
+def take_pin(
+    pin: TextFile, rows: ParameterRows, content: Stated, *, is_asked_for: bool
+) -> tuple[list[str], list[Finding]]:
     """Start from a pin, whose values also replace the fixed ones. Returns notes and findings."""
     try:
         values = read_par(pin, rows.order.layout())
@@ -33,7 +35,7 @@ def take_pin(pin: TextFile, rows: Rows, content: Stated) -> tuple[list[str], lis
         problem = f"{error.problem}. If it is another model's pin, --no-pin sets it aside"
         raise InputError(problem, file=error.file, line=error.line, field=error.field) from None
     stated = [(setting, setting["start"]) for setting in _fixed_in_use(content)]
-    moved, name = rows.order.start_from(values), pin.path.name
+    moved, name = rows.order.start_from(values, is_asked_for=is_asked_for), pin.path.name
     content["starts_are_estimates"] = True
     notes = [f"Starting and fixed values come from {name}, as in GMACS."]
     notes += [f"Brought within their bounds: {', '.join(moved)}."] * bool(moved)
@@ -52,7 +54,9 @@ def take_pin(pin: TextFile, rows: Rows, content: Stated) -> tuple[list[str], lis
     return notes, [Finding(min(changed), message)]
 
 
-def moved_starts(rows: Rows, content: Stated, control: Path) -> tuple[list[str], list[Finding]]:
+def moved_starts(
+    rows: ParameterRows, content: Stated, control: Path
+) -> tuple[list[str], list[Finding]]:
     """As in ADMB, a start that is not inside its bounds became their midpoint."""
     fixed = set(map(id, _fixed_in_use(content)))
     findings = [

@@ -14,7 +14,7 @@ from jaxcrab.errors import InputError, Place, expected_one_of
 from jaxcrab.formats.gmacs.versions import Versions, span
 from jaxcrab.formats.text import TextFile
 
-MAX_CHARACTERS = 10_000_000
+MAX_CHARACTERS, END_MARK = 10_000_000, 9999
 
 _COMMENT = re.compile(r"(?:^|\s)#")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:#.*)?")
@@ -27,7 +27,7 @@ class Misread(InputError):
 
     position = 0
     is_refusal = False  # of an option that is not supported
-    is_within_row = False  # a wrong value in a row that fills its own lines
+    is_within_row = False  # a wrong value in a row that fills its own lines, or in a whole file
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Record:
         is_alone = len(self.values) == 1 and not self.columns
         field = self.what if is_alone else f"{self.what}: {name}"
         fault = self.tokens.error(self.first + index, field, problem)
-        fault.is_within_row = self.tokens.is_whole_row(self)
+        fault.is_within_row = self.tokens.has_ended or self.tokens.is_whole_row(self)
         return fault
 
     def refuse(self, column: str | int, option: str) -> Misread:
@@ -115,6 +115,7 @@ class Tokens:
 
     def rewind(self) -> None:
         self.position = 0
+        self.has_ended = False  # the last mark was where the layout puts it
         self._slip: Misread | None = None
         self.mended_slips: list[Misread] = []  # rows of a table that slipped, and slipped back
         self.versions: Versions = ()  # if the file fits others than those of its layout
@@ -199,13 +200,15 @@ class Tokens:
                 self.mended_slips.append(slip)
             yield record
 
-    def end(self, what: str, mark: int = 9999) -> None:
+    def end(self, what: str, mark: int = END_MARK) -> None:
         record = self.one(what)
         if record.number() != mark:
             problem = (
                 f"expected {mark}; found {record.number():g}. A value is missing or extra above"
             )
             raise record.error(0, problem)
+        if mark == END_MARK:
+            self.has_ended, self._slip = True, None
 
     def _starts_line(self, position: int) -> bool:
         return position in (0, len(self.lines)) or self.lines[position - 1] < self.lines[position]

@@ -40,7 +40,7 @@ class Trial:
         self.stamp = stamp(self.folder)
         self.files = [master]
         self._evidence: list[Versions] = []  # the weightiest first
-        self.progress = 0, 0  # files read whole, and values read in the next
+        self.files_read = 0
         self._failed: tuple[Tokens, Versions, Callable[[Tokens], object]] | None = None
 
     def open(self, name: str, place: Place) -> Tokens:
@@ -62,20 +62,23 @@ class Trial:
 
         A weighty file's evidence of the version counts before that of the files read earlier.
         """
-        faults, possible = [], self.possible()
-        for layout in sorted(layouts, key=lambda own: set(own.versions).isdisjoint(possible)):
+        faults, possible, named = [], self.possible(), self.asked or known_version(self.stamp or "")
+
+        def unlikeliness(layout: Layout) -> tuple[bool, bool]:
+            return set(layout.versions).isdisjoint(possible), named not in layout.versions
+
+        for layout in sorted(layouts, key=unlikeliness):
             tokens.rewind()
             try:
                 content = read(tokens, layout)
             except Misread as fault:
-                faults.append((fault, layout))
+                faults.append((tokens.has_ended, fault, layout))
                 continue
             shown = [tokens.versions or layout.versions, *tokens.since]
             self._evidence = shown + self._evidence if is_weighty else self._evidence + shown
-            self.progress = self.progress[0] + 1, 0
+            self.files_read += 1
             return content
-        nearest, layout = max(faults, key=lambda own: own[0].position)
-        self.progress = self.progress[0], nearest.position
+        _, nearest, layout = max(faults, key=lambda own: (own[0], own[1].position))
         self._failed = tokens, layout.versions, lambda mended: read(mended, layout)
         raise nearest
 
@@ -125,7 +128,7 @@ class Trial:
             if name and not known_version(name)
         )
         others = f"GMACS {describe(self.possible())}, by the files before this one"
-        guess = others if self.progress[0] else f"a version near GMACS {describe(nearest)}"
+        guess = others if self.files_read else f"a version near GMACS {describe(nearest)}"
         return (
             f"not supported: this file's layout. The folder looks like {next(unknown, guess)}, and "
             f"jaxcrab reads {describe(VERSIONS)}. The nearest layout, that of {describe(nearest)}, "

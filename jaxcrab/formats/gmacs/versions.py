@@ -3,43 +3,69 @@
 import gzip
 import re
 import zlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
+from typing import Any, TypeVar
 
 from jaxcrab.errors import InputError
 from jaxcrab.formats.text import find_file
 
+# Those without a number are named for the month of their source. Until 2.01.J, snow crab had a
+# branch of its own, whose letters differ from the main one's; "0.00" and "1.00" belong to it.
 VERSIONS = (
+    *("2019-11", "2020-01", "2021-02", "2020-07-snow", "0.00", "1.00"),
+    *(f"2.01.{letter}-snow" for letter in "ABCDEFGHI"),
+    *(f"2.01.{letter}" for letter in "EFGHIJKLM"),
+    *("2.01.M.01", "2.01.M.02", "2.01.M.02-CSS"),
+    *(f"2.01.M.{number:02}" for number in range(3, 11)),
+    *("2.10.01", "2.10.02"),
     *(f"2.20.{number:02}" for number in range(6, 46)),
-    "2.20.45a",
-    "2.20.46",
-    "2.20.47",
-    "3.00.00",
-    "3.00.01",
+    *("2.20.45a", "2.20.46", "2.20.47", "3.00.00", "3.00.01"),
 )
+_AFTER_A_GAP = "2.20.06"  # the layout changed almost daily in the month before it
 
 Versions = tuple[str, ...]
+TableT = TypeVar("TableT")
 
 # Where files leave a choice: the versions in use, and else the latest.
-_PREFERRED = ("2.20.22", "2.20.32", "2.20.34", "2.20.31", "2.20.37", "2.20.45")
-_SAME_AS = {"2.20.45b": "2.20.45a", "3.00": "3.00.01"}
-_HEADING = re.compile(r"GMACS(?: Version)? +([0-9]\.[0-9]{2}(?:\.\w+)*)", re.IGNORECASE)
+_PREFERRED = ("2.20.22", "2.20.32", "2.20.34", "2.20.31", "2.20.37", "2.20.45", "2.01.M.10")
+_SAME_AS = {"2.20.45b": "2.20.45a", "3.00": "3.00.01", "1.01": "1.00"}
+_SAME_AS |= {f"2.01.L{own}": "2.01.L" for own in (".WTS", "02", "03", "04")}
+_HEADING = re.compile(
+    r"GMACS(?: Ver[si]{2}on)? +([0-9]\.[0-9]{2}(?:\.\w+)*)(?: - (snow)|; \*\* (CSS))?",
+    re.IGNORECASE,
+)
 
 
 def span(first: str = VERSIONS[0], last: str = VERSIONS[-1]) -> Versions:
     return VERSIONS[VERSIONS.index(first) : VERSIONS.index(last) + 1]
 
 
+def as_of(version: str, earliest: TableT, changes: Mapping[str, Mapping[str, Any]]) -> TableT:
+    """The earliest version's named tuple, with every change up to this version."""
+    table: Any = earliest
+    for earlier in span(last=version):
+        table = table._replace(**changes[earlier]) if earlier in changes else table
+    return table
+
+
 def describe(versions: Collection[str]) -> str:
     """Such as ``2.20.15 to 2.20.30``."""
-    runs = (list(run) for chosen, run in groupby(VERSIONS, versions.__contains__) if chosen)
+    later = span(_AFTER_A_GAP)
+    groups = groupby(VERSIONS, lambda own: (own in versions, own in later))
+    runs = (list(run) for (chosen, _), run in groups if chosen)
     return " or ".join(" to ".join(dict.fromkeys((run[0], run[-1]))) for run in runs)
 
 
 def known_version(name: str) -> str | None:
     """A last letter that changed no input and no equation is dropped."""
-    names = name, _SAME_AS.get(name), re.sub(r"(?<=[0-9])[a-z]$", "", name)
+    names = (
+        name,
+        _SAME_AS.get(name),
+        re.sub(r"(?<=[0-9])[a-z]$", "", name),
+        name.removesuffix("-CSS"),
+    )
     return next((own for own in names if own in VERSIONS), None)
 
 
@@ -64,7 +90,9 @@ def likeliest(possible: Versions) -> str:
 def named_in(text: str) -> str | None:
     """The version in a file's heading, which may be one that jaxcrab does not know."""
     match = _HEADING.search(text[:400])
-    return match[1] if match else None
+    if not match:
+        return None
+    return match[1] + ("-snow" if match[2] else "-CSS" if match[3] else "")
 
 
 def stamp(folder: Path) -> str | None:
