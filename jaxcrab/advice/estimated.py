@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcrab.advice.dead_catch import dead_catch_tables
 from jaxcrab.advice.gmacs_comparison import COMPARED
 from jaxcrab.advice.point import by_year, evaluate_stage, group_fleets
 from jaxcrab.inference.fitting.estimate import Estimate
@@ -42,6 +43,7 @@ def fit_stage(estimate: Estimate) -> Stage:
         "reference_points": _with_errors(points, list(point_errors.values())),
         "trajectory": _with_errors(trajectory, list(series_errors.values())),
     }
+    tables |= dead_catch_tables(tables["trajectory"])
     warnings = [*estimate.failures, *point.warnings]
     if curvature.undetermined.size and estimate.converged:
         warnings.append(

@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import equinox as eqx
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from jaxcrab.core.arrays import Leaf
@@ -95,6 +96,15 @@ class StateRule(eqx.Module):
         if self.rate_of.endswith("abundance"):
             harvest = harvest * legal / (found["legal_male_abundance"] + NEGLIGIBLE)
         return rate, harvest.clip(max=self.legal_cap * legal)
+
+
+def strategy_steps(model: Model) -> pd.DataFrame:
+    """The rate from each threshold up, with the thresholds in the model's units."""
+    rule = StateRule.of(model)
+    assert rule is not None
+    return pd.DataFrame(
+        {"indicator": rule.indicator, "threshold": rule.thresholds, "rate": rule.rates[1:]}
+    )
 
 
 def guideline_harvest_level(

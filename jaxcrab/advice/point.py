@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxcrab.advice.dead_catch import dead_catch_tables
 from jaxcrab.advice.gmacs_comparison import compare_with_gmacs
-from jaxcrab.advice.harvest_strategy import guideline_harvest_level
+from jaxcrab.advice.harvest_strategy import guideline_harvest_level, strategy_steps
 from jaxcrab.advice.status import judge_status
 from jaxcrab.compute.devices import on_all_cores
 from jaxcrab.control_rules import sloped_rule, tier_level
@@ -34,6 +35,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "tier": description.tier,
         "tier_level": tier_level(arrays),
         "advice_year": model.last_year + 1,
+        "recruitment_lag": description.projection.lag,
         **group_fleets(points),
         "status_year": status.year,
         "status_mmb": points[status.quantity],
@@ -50,6 +52,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
     if description.harvest_strategy and isinstance(model, Projectable):
         census = census_at(model, values)
         summary["ghl"] = guideline_harvest_level(model, census, points["abc_retained"])
+        tables["harvest_strategy"] = strategy_steps(model)
     trajectory = [
         pd.DataFrame({"series": name, "year": years[name], "estimate": series[name]})
         for name in years
@@ -60,6 +63,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "reference_points": pd.DataFrame(points.items(), columns=["quantity", "estimate"]),
         "trajectory": pd.concat(trajectory, ignore_index=True),
     }
+    tables |= dead_catch_tables(tables["trajectory"])
     if description.gmacs_version:
         summary["as_gmacs"], tables["as_gmacs"] = compare_with_gmacs(model, values, points)
     failures = _not_finite(summary)

@@ -18,10 +18,11 @@ from jaxcrab.reporting.headline import (
     title_of,
     verdict,
 )
-from jaxcrab.reporting.text import TextTable
+from jaxcrab.reporting.text import NOT_CONVERGED, TextTable
 from jaxcrab.results import Result
 
 _MOST_FINDINGS = 12  # more would push the advice off the screen
+_WITH_HISTORY = ("evaluate", "fit", "assess")
 
 
 def _console(*, to_error: bool = False) -> Console:
@@ -30,6 +31,7 @@ def _console(*, to_error: bool = False) -> Console:
 
 def print_summary(result: Result) -> None:
     from jaxcrab.reporting.contents import describe  # imports pandas, which --help does without
+    from jaxcrab.reporting.sections.management import status_tables
 
     console, command, result = _console(), result.record["command"], as_shown(result)
     console.print(f"\n{title_of(result)}", style="bold")
@@ -45,6 +47,13 @@ def print_summary(result: Result) -> None:
                 console.print(_table(table))
         for sentence in section.sentences:
             console.print(sentence)
+    if result.summary.get("overfishing") is not None and command in _WITH_HISTORY:
+        table = next(status_tables(result))
+        mark = f" ({NOT_CONVERGED})" * (not result.converged)
+        console.print(f"\n{table.title}{mark}", style="bold")
+        console.print(
+            _table(table._replace(header=[own.replace(" ", "\n", 1) for own in table.header]))
+        )
     if "model" in result.summary:
         console.print("\nSummary", style="bold")
         for sentence in verdict(result):

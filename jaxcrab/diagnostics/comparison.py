@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcrab.diagnostics.overlays import overlay_tables
 from jaxcrab.errors import InputError
 from jaxcrab.results import Result, identity_of, new_record, plain, point_summary, stage_summaries
 from jaxcrab.units import NUMBER_UNITS, TONNES_PER
@@ -100,6 +101,7 @@ def compare_runs(results: Sequence[Result], labels: Sequence[str] | None) -> Res
         "comparison_trajectory": pd.concat(trajectories)
         .dropna(subset="estimate")
         .reset_index(drop=True),
+        **overlay_tables(runs),
     }
     failures = [f"{label} did not converge." for label, run in runs.items() if not run.converged]
     doubts = [f"{label}: {own}" for label, run in runs.items() for own in run.warnings]

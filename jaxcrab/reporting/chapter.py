@@ -19,6 +19,7 @@ class Drawing(NamedTuple):
     needs: str  # a table and, after a colon, a column of it or a query that finds some of its rows
     draw: Callable[[Result], Figure]
     caption: str
+    of_fit_alone: bool = False  # no stage after the fit changes it
 
     def suits(self, result: Result) -> bool:
         name, _, condition = self.needs.partition(": ")
@@ -40,6 +41,7 @@ class Chapter(NamedTuple):
         tables: Longer tables of a model's run, for the report alone.
         drawings: Its figures.
         figures_first: Its tables are so long that they follow its figures.
+        is_detail: It is left out of the summary in Word.
     """
 
     name: str
@@ -48,3 +50,11 @@ class Chapter(NamedTuple):
     tables: Callable[[Result], Iterable[TextTable]] = lambda result: ()
     drawings: Callable[[Result], Iterable[Drawing]] = lambda result: ()
     figures_first: bool = False
+    is_detail: bool = False
+
+
+def of_fit_alone(
+    drawings: Callable[[Result], Iterable[Drawing]],
+) -> Callable[[Result], list[Drawing]]:
+    """Mark all of a section's figures as changed by no stage after the fit."""
+    return lambda result: [own._replace(of_fit_alone=True) for own in drawings(result)]

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from jaxcrab.reporting.text import Summary, after_number, first_unit, number, readable, weights
+from jaxcrab.reporting.text import (
+    UNIT_IN_DOUBT,
+    Summary,
+    after_number,
+    first_unit,
+    number,
+    readable,
+    weights,
+)
 from jaxcrab.results import Result, point_summary, stage_summaries, subject_of
 
 FINDINGS_HEADING = "Likely mistakes in the inputs"
@@ -33,7 +41,7 @@ def as_shown(result: Result) -> Result:
 
     def relabelled(content: dict[str, Any]) -> dict[str, Any]:
         return {
-            key: f"{own}, UNIT IN DOUBT"
+            key: f"{own}, {UNIT_IN_DOUBT}"
             if key == "weight_unit"
             else relabelled(own)
             if isinstance(own, dict)
@@ -66,6 +74,7 @@ def verdict(result: Result) -> list[str]:
             f"For {point['advice_year']} the OFL is {ofl} and the ABC is {abc} "
             f"{after_number(first_unit(unit))}. {status_sentence(point)}"
         )
+        sentences += _overfishing(point)
     return sentences
 
 
@@ -85,6 +94,22 @@ def status_sentence(point: Summary) -> str:
         side = "at or below" if projected else "above"
         sentence += f" MMB projected for {point['advice_year']} is {side} the MSST."
     return sentence
+
+
+def _overfishing(point: Summary) -> list[str]:
+    """Nothing can be said without the completed year's OFL."""
+    if point.get("overfishing") is None:
+        return []
+    unit, completed = point["weight_unit"], point["completed_year"]
+    catch, ofl = weights(unit, completed["total_catch"], completed["ofl"])
+    whose = "the model's " * (completed["catch_from"] == "model")
+    occurred, side = ("occurred", "above") if point["overfishing"] else ("did not occur", "within")
+    sentence = (
+        f"Overfishing {occurred} in {completed['year']}: {whose}total catch, {catch}, was {side} "
+        f"that year's OFL of {ofl} {after_number(first_unit(unit))}."
+    )
+    doubt = " THIS IS IN DOUBT: see the likely mistakes in the history."
+    return [sentence + doubt * completed["in_doubt"]]
 
 
 def concerns(result: Result) -> list[str]:

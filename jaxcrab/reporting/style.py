@@ -11,6 +11,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
 from jaxcrab.reporting.text import QUANTITY_NAMES, WEIGHTS, readable
@@ -35,6 +36,7 @@ SIZE_LABEL = "Carapace size (mm)"
 SETTINGS: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9.5,
+    "axes.titley": 1.0,  # a title that is left to find its own place measures every tick label
     "figure.labelsize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -106,6 +108,11 @@ def weight_axis(result: Result) -> tuple[str, float]:
     return ("1000 t", factor / 1000) if unit == "t" else (unit, factor)
 
 
+def shown_factor(result: Result) -> float:
+    """From the model's unit of weight to the first that tables show."""
+    return next(iter(display_units(result.record["weight_unit"]).values()))
+
+
 def number_axis(result: Result) -> tuple[str, float]:
     """The same for numbers of crab."""
     unit = result.record["number_unit"]
@@ -137,8 +144,12 @@ def legend_above(figure: Figure, *sources: Axes) -> None:
     }
     if entries:
         widths = [len(label) + _KEY_LETTERS for label in entries]
-        fit_one_row = sum(widths) < _LEGEND_LETTERS
-        columns = len(entries) if fit_one_row else max(1, min(6, _LEGEND_LETTERS // max(widths)))
+        # As many columns as fit, each as wide as its widest entry.
+        columns = max(
+            count
+            for count in range(1, len(widths) + 1)
+            if count == 1 or sum(map(max, np.array_split(widths, count))) < _LEGEND_LETTERS
+        )
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 
@@ -160,20 +171,18 @@ def band(
     axes.fill_between(x, low, high, color=colour, linewidth=0, alpha=alpha, **more)
 
 
+def bars(axes: Axes, x: Any, heights: Any, **look: Any) -> None:
+    """Bars a year apart, as one artist. ``Axes.bar`` makes one for each, which is slow."""
+    edges = np.add.outer(np.asarray(x), [-0.4, 0.4]).ravel()
+    with_gaps = np.stack([heights, np.zeros(len(heights))], axis=1).ravel()[:-1]
+    axes.stairs(with_gaps, edges, fill=True, **look)
+
+
 def observed_and_fitted(
     axes: Axes, year: pd.Series, observed: pd.Series, limits: list[pd.Series], fitted: pd.Series
 ) -> None:
-    errors = [(observed - limits[0]).clip(lower=0), (limits[1] - observed).clip(lower=0)]
-    axes.errorbar(
-        year,
-        observed,
-        errors,
-        fmt="o",
-        ms=3,
-        color=GREY,
-        elinewidth=0.7,
-        label="Observed, 95%",
-    )
+    axes.vlines(year, *limits, color=GREY, linewidth=0.7)
+    axes.plot(year, observed, "o", ms=3, color=GREY, label="Observed, 95%")
     axes.plot(year, fitted, ".-", color=BLUE, zorder=3, label="Fitted")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxcrab.units import display_units
@@ -37,8 +38,11 @@ WEIGHTS = {
 }
 SHORT_KINDS = {"index": "Index: ", "composition": "Sizes: "}
 NOT_CONVERGED = "RUN NOT CONVERGED"
+UNIT_IN_DOUBT = "UNIT IN DOUBT"
 WEIGHED = ("current_mmb", "bmsy", "ofl")
 WEIGHED_NAMES = [QUANTITY_NAMES[name] for name in WEIGHED]
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 class TextTable(NamedTuple):
@@ -47,6 +51,7 @@ class TextTable(NamedTuple):
     rows: list[list[str]]
     source: str = ""  # the run folder's table that holds its numbers
     is_detail: bool = False  # left out of a terminal that has several stages to show
+    note: str = ""  # printed under it
 
 
 class Section(NamedTuple):
@@ -86,6 +91,11 @@ def with_set_names(table: pd.DataFrame) -> pd.DataFrame:
 
 def readable(name: object) -> str:
     return str(name).replace("_", " ").strip()
+
+
+def printable(text: str) -> str:
+    """Text without the control codes that XML and YAML cannot hold. A line break is a space."""
+    return _UNPRINTABLE.sub(lambda found: " " if found[0].isspace() else "\ufffd", text)
 
 
 def first_unit(weight_unit: str) -> str:

@@ -12,6 +12,7 @@ from jaxcrab.errors import Finding, Place, expected_one_of
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.formats.model_files.toml_document import Document
 from jaxcrab.formats.tables.cells import Exact, fold, unguard_text
+from jaxcrab.formats.tables.heading_units import parse_unit, split_heading
 from jaxcrab.formats.tables.reader import Reading, Row, read_table
 from jaxcrab.formats.tables.sheets import read_source
 from jaxcrab.formats.text import TextFile, find_file
@@ -98,9 +99,7 @@ def read_history(
         for heading in unused
         for nearest in get_close_matches(heading.lower(), absent, n=1)
     ]
-    findings += [
-        own._replace(message=f"History: {own.message}") for own in getattr(table, "findings", ())
-    ]
+    findings += [own._replace(message=f"History: {own.message}") for own in table.findings]
     units = {
         column: unit
         for column, heading in headings.items()
@@ -211,14 +210,10 @@ def weight_factor(label: str, weight_unit: str) -> float | None:
     """What turns a weight in the unit so labelled into a model's unit, if that can be told."""
     if label == weight_unit:
         return 1.0
-    if label not in TONNES_PER or weight_unit not in TONNES_PER:
+    unit = parse_unit(label)
+    if unit is None or unit.kind != "weight" or weight_unit not in TONNES_PER:
         return None
-    return float(f"{TONNES_PER[label] / TONNES_PER[weight_unit]:.14g}")
-
-
-def split_heading(heading: str) -> tuple[str, str]:
-    name, _, unit = heading.partition("(")
-    return name.strip(), unit.rstrip(")")
+    return float(f"{unit.size / TONNES_PER[weight_unit]:.14g}")
 
 
 def _share(row: Row) -> float:

@@ -2,15 +2,15 @@
 
 import gzip
 import io
-import math
 import re
 import zlib
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from jaxcrab.errors import InputError, Place
 from jaxcrab.formats.runs.run_folder import MANIFEST, read_run
-from jaxcrab.formats.tables.cells import is_missing, parse_number
+from jaxcrab.formats.tables.reader import Row
 from jaxcrab.formats.text import MAX_FILE_BYTES, decode, find_file, read_bytes
 from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 from jaxcrab.results import point_summary
@@ -18,6 +18,7 @@ from jaxcrab.results import point_summary
 GMACS_OUTPUT = "Gmacsall.out"
 
 _WEIGHT_UNIT = re.compile(r"#?\s*weight unit( is)?:\s*(.*\S)", re.IGNORECASE)
+_COLUMNS = ("Year", "SSB")  # GMACS's name for MMB
 _SUMMARY = re.compile(r"#?\s*Year\s+SSB\s")
 
 
@@ -65,34 +66,41 @@ def _lines(path: Path) -> list[str]:
 
 
 def _from_gmacs(path: Path) -> PastAssessment:
-    """GMACS calls MMB "SSB", in a table with a row for each year."""
     lines = _lines(path)
-    start = next((n for n, line in enumerate(lines) if _SUMMARY.match(line)), None)
-    if start is None:
-        problem = f"expected a {GMACS_OUTPUT} with a table whose headings start with Year and SSB"
+    cells = _summary_table(path, lines) or _named_vectors(path, lines)
+    if not cells:
+        problem = f"expected a {GMACS_OUTPUT}, which holds MMB by year under the name SSB or ssb"
         raise InputError(problem, file=path, field="past")
-    mmb, last = {}, None
-    for number, line in enumerate(lines[start + 1 :], start=start + 2):
-        year, value, *_ = *line.split(), "", ""
-        if not (year.isascii() and year.isdigit()):
-            break
-        if number == len(lines):
-            raise Place(path, number).error(
-                None, "the file ends within this table; it is cut short"
-            )
-        is_next = int(year) == last + 1 if last else int(year) >= FIRST_POSSIBLE_YEAR
-        if not is_next or int(year) > LAST_POSSIBLE_YEAR:
-            expected = last + 1 if last else "a year"
-            raise Place(path, number).error("Year", f"expected {expected}; found {year}")
-        last, read = (
-            int(year),
-            math.nan if value and is_missing(value) else parse_number(value, "."),
-        )
-        if read is None or read < 0:
-            raise Place(path, number).error("SSB", f"expected a biomass; found {value!r}")
-        mmb |= {last: read} if math.isfinite(read) else {}
-    if last is None or not mmb:
-        raise Place(path, start + 1).error("SSB", "expected rows under these headings")
-    unit = next((found[2] for line in lines[:start] if (found := _WEIGHT_UNIT.match(line))), None)
+    mmb, first = {}, cells[0].integer("Year", FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
+    for year, row in enumerate(cells, start=first):
+        if row.place.line == len(lines):
+            raise row.error(None, "the file ends within its values of MMB; it is cut short")
+        if row.number("Year") != year:
+            raise row.error("Year", f"expected {year}; found {row.cells['Year']}")
+        mmb |= {} if row.cells["SSB"] == "NA" else {year: row.number("SSB", 0)}
+    unit = next((found[2] for line in lines if (found := _WEIGHT_UNIT.match(line))), None)
     converged = "NOT CONVERGED" not in lines[0]  # as jaxcrab marks the files that it writes
-    return PastAssessment(Place(path, start + 1), last + 1, unit, mmb, converged)
+    return PastAssessment(cells[0].place, first + len(cells), unit, mmb, converged)
+
+
+def _summary_table(path: Path, lines: list[str]) -> list[Row]:
+    """Later versions have a table with a row for each year."""
+    start = next((n for n, line in enumerate(lines) if _SUMMARY.match(line)), len(lines))
+    rows = takewhile(lambda line: line.lstrip()[:1].isdigit(), lines[start + 1 :])
+    return [
+        Row(Place(path, number), dict(zip(_COLUMNS, [*line.split(), ""], strict=False)), ".")
+        for number, line in enumerate(rows, start=start + 2)
+    ]
+
+
+def _named_vectors(path: Path, lines: list[str]) -> list[Row]:
+    """Earlier ones have the years and MMB each on a line, under its name."""
+    places = {line.strip(): number for number, line in enumerate(lines[:-1], start=1)}
+    if not {"mod_yrs", "ssb"} <= places.keys():
+        return []
+    years, values = (lines[places[name]].split() for name in ("mod_yrs", "ssb"))
+    place = Place(path, places["ssb"] + 1)
+    if len(years) != len(values):
+        raise place.error("ssb", f"expected {len(years)} values, one a year; found {len(values)}")
+    pairs = zip(years, values, strict=True)
+    return [Row(place, dict(zip(_COLUMNS, pair, strict=True)), ".") for pair in pairs]

@@ -195,6 +195,7 @@ class NortonModel(NortonParts, Itemised, Projectable):
             "winter_retention": population.inputs.winter_retention,
             "summer_retention": population.inputs.summer_retention,
             "numbers": population.winter,
+            "recruit_sizes": population.inputs.recruits[0] / population.inputs.recruits[0].sum(),
             "fishing_mortality": self._fishing_mortality(population),
             "surveys": jnp.stack(surveys),
             "cpue": jnp.stack(cpue),

@@ -145,6 +145,7 @@ def _curves(model: NortonParts, fitted: Fitted) -> pd.DataFrame:
         ("retention", "subsistence", "subsistence_kept"),
         ("molt_probability", "male", "molt_probability"),
         ("natural_mortality", "male", "natural_mortality"),
+        ("recruit_sizes", "male", "recruit_sizes"),
     ]
     curves = [(process, name, fitted_years, fitted[key]) for process, name, key in always]
     for name, fishery in (("winter", model.winter), ("summer", model.summer)):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from jaxcrab.reporting import style
 from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.sections.overlays import overlays, run_looks
 from jaxcrab.reporting.text import (
     QUANTITY_NAMES,
     WEIGHTS,
@@ -85,10 +86,8 @@ def trajectories(result: Result, name: str) -> Figure:
     unit, factor = (style.weight_axis if name == "mmb" else style.number_axis)(result)
     figure, (level, change) = style.panels(2, 1, 2.5, sharex=True, height_ratios=(3, 2))
     first = table[table["run"] == table["run"].iloc[0]].set_index("year")["estimate"]
-    for rows, look in style.series(table, "run"):
-        look["label"] = rows["run"].iloc[0].lstrip("_") + " (not converged)" * (
-            not rows["converged"].all()
-        )
+    for run, rows in table.groupby("run", sort=False):
+        look = run_looks(result)[str(run)]
         level.plot(rows["year"], rows["estimate"] * factor, lw=1.2, ms=3, **look)
         if "lower_95" in rows:
             style.band(
@@ -147,6 +146,7 @@ def _drawings(_: Result) -> list[Drawing]:
             partial(trajectories, name="recruitment"),
             "Recruitment, with 95% intervals.",
         ),
+        *overlays(),
     ]
 
 

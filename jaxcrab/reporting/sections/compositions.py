@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxcrab.diagnostics.overlays import pooled_compositions
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.style import observed_and_fitted
 from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _COLUMNS, _ROW_HEIGHT = 7, 1.05
+_CELL = 0.92  # the share of its row and column that a sample's cell takes
 _BUBBLE_KEY = (1, 2, 4)  # the last is drawn for any larger residual too
 _MORE: dict[str, Any] = {"color": style.BLUE, "lw": 0}
 _FEWER: dict[str, Any] = {"color": "none", "edgecolor": style.VERMILION, "lw": 0.6}
@@ -42,61 +44,56 @@ def _of(result: Result, data_set: str) -> pd.DataFrame:
 
 
 def by_year(result: Result, data_set: str) -> Figure:
-    """Laid out by hand: with fifty panels, automatic layout takes several seconds."""
+    """A cell for each sample, all in one panel: a panel for each would take five times as long."""
     table = _of(result, data_set)
-    samples, groups = table.groupby(["year", "sample"]), list(table["group"].unique())
+    samples = table.groupby(["year", "sample"])
+    place, groups = samples.ngroup(), list(table["group"].unique())
     rows = math.ceil(len(samples) / _COLUMNS)
-    columns, legend = max(math.ceil(len(samples) / rows), 4), 0.2 * len(groups[::2]) + 0.2
-    height = rows * _ROW_HEIGHT + 0.5 + legend
-    figure = style.new_figure(height)
-    grid = figure.add_gridspec(
-        rows,
-        columns,
-        left=0.07,
-        right=0.99,
-        bottom=0.55 / height,
-        top=1 - legend / height,
-        wspace=0.08,
-        hspace=0.1,
+    columns = max(math.ceil(len(samples) / rows), 4)
+    figure, (axes,) = style.panels(1, 1, rows * _ROW_HEIGHT + 0.1 * len(groups))
+    size, top = table["size"], 1.25 * table[["observed", "predicted"]].max().max()
+    margin = np.ptp(size) / 20 or 1
+    low, high = size.min() - margin, size.max() + margin
+
+    def across(sizes: Any, column: Any) -> Any:
+        return column + _CELL * (sizes - low) / (high - low)
+
+    def up(proportions: Any, row: Any) -> Any:
+        return _CELL * (proportions / top + 1 / 40) - row
+
+    # A blank row after each sample breaks the line.
+    cells = table.assign(
+        place=place,
+        size=across(size, place % columns),
+        **{name: up(table[name], place // columns) for name in ("observed", "predicted")},
     )
-    size, top = table["size"], 1.25 * table[["observed", "predicted"]].to_numpy().max()
-    margin = (size.max() - size.min()) / 20
-    for number, ((year, _), sample) in enumerate(samples):
-        axes = figure.add_subplot(
-            grid[number], xlim=(size.min() - margin, size.max() + margin), ylim=(-top / 40, top)
-        )
-        _proportions(axes, sample, groups)
-        axes.text(0.97, 0.97, str(year), ha="right", va="top", size=8, transform=axes.transAxes)
-        for axis, is_outer in (
-            (axes.xaxis, number + columns >= len(samples)),
-            (axes.yaxis, number % columns == 0),
-        ):
-            axis.set_major_locator(style.ticks(3, prune="upper"))
-            axis.set_tick_params(labelsize=8)
-            axis.set_visible(is_outer)
-    figure.supxlabel(style.SIZE_LABEL, y=0.04 / height)
-    figure.supylabel("Proportion", x=0.005)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="upper center",
-        ncols=4,
-        borderaxespad=0.1,
-        fontsize=8,
-    )
+    breaks = cells[["group", "place"]].drop_duplicates()
+    _proportions(axes, pd.concat([cells, breaks]).sort_values("place", kind="stable"), groups)
+    row, column = np.divmod(np.arange(len(samples)), columns)
+    corners = [0, 0, _CELL, np.nan], [_CELL, 0, 0, np.nan]
+    frames = np.add.outer(column, corners[0]).ravel(), np.add.outer(-row, corners[1]).ravel()
+    axes.plot(*frames, color="black", lw=0.8, clip_on=False)
+    for (year, _), x, y in zip(samples.size().index, column, -row, strict=True):
+        axes.text(x + 0.97 * _CELL, y + 0.97 * _CELL, str(year), ha="right", va="top", size=8)
+    for axis, count, limits, position in (
+        (axes.xaxis, columns, (low, high), across),
+        (axes.yaxis, rows, (0, 0.95 * top), up),
+    ):
+        marked = [
+            own for own in style.ticks(3).tick_values(*limits) if limits[0] <= own <= limits[1]
+        ]
+        places = [position(own, cell) for cell in range(count) for own in marked]
+        axis.set_ticks(places, [f"{own:g}" for own in marked] * count, size=8)
+    axes.set(xlim=(0, columns - 1 + _CELL), ylim=(1 - rows, _CELL))
+    axes.spines[:].set_visible(False)
+    style.label_all(figure, style.SIZE_LABEL, "Proportion")
+    style.legend_above(figure)
     return figure
 
 
 def pooled(result: Result) -> Figure:
     table = result.tables["compositions"]
-    weight = table["sample_size"]
-    counts = table.assign(
-        observed=table["observed"] * weight, predicted=table["predicted"] * weight
-    )
-    sums = counts.groupby(["data_set", "group", "size"], sort=False)[
-        ["observed", "predicted"]
-    ].sum()
-    shares = (sums / sums.groupby("data_set").transform("sum")).reset_index()
-    figure, panels = style.facets(shares, "data_set", 3, 2.0, sharex=True)
+    figure, panels = style.facets(pooled_compositions(table), "data_set", 3, 2.0, sharex=True)
     for axes, rows in panels:
         _proportions(axes, rows, list(table["group"].unique()))
     style.label_all(figure, style.SIZE_LABEL, "Proportion")
@@ -164,6 +161,7 @@ def sample_sizes(result: Result) -> Figure:
     return figure
 
 
+@of_fit_alone
 def _drawings(result: Result) -> Iterator[Drawing]:
     yield from [
         Drawing(
@@ -192,4 +190,4 @@ def _drawings(result: Result) -> Iterator[Drawing]:
             yield Drawing(f"{stem}_{place}", "samples", partial(draw, data_set=name), caption)
 
 
-CHAPTER = Chapter("compositions", "Size compositions", drawings=_drawings)
+CHAPTER = Chapter("compositions", "Size compositions", drawings=_drawings, is_detail=True)

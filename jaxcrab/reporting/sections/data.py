@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.style import observed_and_fitted, unit_of
 from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
@@ -42,7 +42,7 @@ def catch(result: Result) -> Figure:
     figure, panels = style.facets(result.tables["catch"], "data_set", 2, 1.9, sharex=True)
     for axes, rows in panels:
         by_year = rows.groupby("year").sum(numeric_only=True)
-        axes.bar(by_year.index, by_year["observed"], color=style.PALE, label="Observed")
+        style.bars(axes, by_year.index, by_year["observed"], color=style.PALE, label="Observed")
         if "predicted" in rows:
             axes.plot(by_year.index, by_year["predicted"], ".", color=style.BLUE, label="Fitted")
         axes.set(ylabel=unit_of(result, rows, "Catch"))
@@ -93,6 +93,7 @@ def tags(result: Result) -> Figure:
     return figure
 
 
+@of_fit_alone
 def _drawings(_: Result) -> list[Drawing]:
     return [
         Drawing("coverage", "catch", coverage, "The years that each data set covers."),

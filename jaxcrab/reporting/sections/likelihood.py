@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.text import SHORT_KINDS, TextTable, frame_table, readable, with_set_names
 from jaxcrab.results import Result
 
@@ -39,6 +39,7 @@ def _tables(result: Result) -> Iterator[TextTable]:
         yield frame_table("Likelihood by data set", summed, columns, "likelihood")
 
 
+@of_fit_alone
 def _drawings(_: Result) -> list[Drawing]:
     return [
         Drawing(
@@ -51,4 +52,4 @@ def _drawings(_: Result) -> list[Drawing]:
     ]
 
 
-CHAPTER = Chapter("likelihood", "Likelihood", tables=_tables, drawings=_drawings)
+CHAPTER = Chapter("likelihood", "Likelihood", tables=_tables, drawings=_drawings, is_detail=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.text import TextTable, frame_table
 from jaxcrab.results import Result
 
@@ -70,6 +70,7 @@ def _tables(result: Result) -> Iterator[TextTable]:
     yield frame_table("Parameters", table, columns, "parameters")
 
 
+@of_fit_alone
 def _drawings(_: Result) -> list[Drawing]:
     return [
         Drawing(
@@ -82,5 +83,10 @@ def _drawings(_: Result) -> list[Drawing]:
 
 
 CHAPTER = Chapter(
-    "parameters", "Parameters", tables=_tables, drawings=_drawings, figures_first=True
+    "parameters",
+    "Parameters",
+    tables=_tables,
+    drawings=_drawings,
+    figures_first=True,
+    is_detail=True,
 )

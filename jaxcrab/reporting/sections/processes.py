@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.text import readable
 from jaxcrab.results import Result
 
@@ -22,6 +22,7 @@ PROCESSES = {
     "molt_probability": "Probability of molting",
     "maturation": "Probability of maturing at a molt",
     "natural_mortality": "Natural mortality (per year)",
+    "recruit_sizes": "Share of recruits",
 }
 _MOST_NAMED = 4  # periods in a legend; more are coloured by year
 
@@ -42,7 +43,7 @@ def curves(result: Result, process: str) -> Figure:
             axes.plot(curve["size"], curve["value"], lw=1, **look)
         if 1 < len(periods) <= _MOST_NAMED:
             axes.legend(fontsize=7.5, handlelength=1.2)
-    top = table["value"].max() if process == "natural_mortality" else max(table["value"].max(), 1)
+    top = max(table["value"].max(), process not in ("natural_mortality", "recruit_sizes"))
     panels[0][0].set_ylim(-0.02 * top, 1.08 * top)
     if shaded:
         figure.colorbar(
@@ -91,9 +92,11 @@ def growth(result: Result) -> Figure:
     return figure
 
 
+@of_fit_alone
 def _drawings(_: Result) -> Iterator[Drawing]:
     for name in PROCESSES:
         caption = f"{readable(name).capitalize()} by size."
+        caption = "The sizes at which recruits enter." if name == "recruit_sizes" else caption
         yield Drawing(name, f"curves: process == '{name}'", partial(curves, process=name), caption)
     yield Drawing(
         "mortality_by_year",

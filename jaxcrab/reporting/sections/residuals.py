@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from jaxcrab.reporting import style
-from jaxcrab.reporting.chapter import Chapter, Drawing
+from jaxcrab.reporting.chapter import Chapter, Drawing, of_fit_alone
 from jaxcrab.reporting.text import SHORT_KINDS, TextTable, frame_table, number, with_set_names
 from jaxcrab.results import Result
 
@@ -75,6 +75,7 @@ def _tables(result: Result) -> Iterator[TextTable]:
         yield frame_table("Residuals by data set", with_set_names(tests), columns, "residual_tests")
 
 
+@of_fit_alone
 def _drawings(_: Result) -> list[Drawing]:
     return [
         Drawing(
@@ -99,4 +100,4 @@ def _drawings(_: Result) -> list[Drawing]:
     ]
 
 
-CHAPTER = Chapter("residuals", "Residuals", tables=_tables, drawings=_drawings)
+CHAPTER = Chapter("residuals", "Residuals", tables=_tables, drawings=_drawings, is_detail=True)

@@ -24,6 +24,8 @@ from jaxcrab.results import Result, stage_summaries
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_YEARS_SEEN = 8
+
 
 def _words(summary: Summary, fit: Summary) -> Section:
     peels, published = summary["peels"], fit["published"]
@@ -95,6 +97,24 @@ def retrospective(result: Result) -> Figure:
     return figure
 
 
+def recruitment_errors(result: Result) -> Figure:
+    table = result.tables["retrospective_recruitment"]
+    table = table[table["converged"] & (table["last_year"] - table["year"] < _YEARS_SEEN)]
+    seen = table["last_year"] - table["year"] + 1
+    ratio = table["recruitment"] / table["full_fit_recruitment"]
+    figure, (axes,) = style.panels(1, 1, 2.6)
+    axes.plot(seen, ratio, "o", ms=3, color=style.PALE, label="One year's recruits in one peel")
+    axes.plot(ratio.groupby(seen).mean(), "o-", color=style.BLUE, label="Mean")
+    style.rule(axes, 1)
+    axes.set(
+        xlabel="Years in the model",
+        ylabel="Recruits over the full fit's",
+        xticks=range(1, _YEARS_SEEN + 1),
+    )
+    style.legend_above(figure)
+    return figure
+
+
 def hindcast(result: Result) -> Figure:
     series = result.tables["hindcast"].groupby("data_set", sort=False)
     mase = {row["data_set"]: row["mase"] for row in stage_summaries(result)["retro"]["mase"]}
@@ -121,6 +141,12 @@ def _drawings(_: Result) -> list[Drawing]:
             "retrospective_mmb",
             retrospective,
             "Retrospective peels. Dots mark the years that Mohn's rho compares.",
+        ),
+        Drawing(
+            "retrospective_recruitment",
+            "retrospective_recruitment: full_fit_recruitment > 0 and converged",
+            recruitment_errors,
+            "Each peel's estimates of recent recruitment, by the years of data that saw them.",
         ),
         Drawing(
             "hindcast",

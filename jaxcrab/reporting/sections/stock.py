@@ -6,12 +6,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from jaxcrab.models.series import ABUNDANCES
 from jaxcrab.reporting import style
 from jaxcrab.reporting.chapter import Chapter, Drawing
-from jaxcrab.reporting.text import TextTable, first_unit, frame_table
+from jaxcrab.reporting.sections import recruitment as spawning
+from jaxcrab.reporting.text import TextTable, first_unit, frame_table, number
 from jaxcrab.results import Result, point_summary
-from jaxcrab.units import display_units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +56,21 @@ def recruitment(result: Result) -> Figure:
     unit, factor = style.number_axis(result)
     _series(axes, result, "recruitment", factor)
     axes.set_ylabel(f"Recruits ({unit})")
+    style.legend_above(figure)
+    return figure
+
+
+def _abundances(result: Result) -> list[str]:
+    return [name for name in ABUNDANCES if (result.tables["trajectory"]["series"] == name).any()]
+
+
+def abundance(result: Result) -> Figure:
+    names, (unit, factor) = _abundances(result), style.number_axis(result)
+    figure, panels = style.panels(len(names), 1, 1.8, sharex=True)
+    for axes, name in zip(panels, names, strict=True):
+        _series(axes, result, name, factor)
+        axes.set(title=ABUNDANCES[name], xlabel="")
+    style.label_all(figure, "Year", f"Abundance ({unit})")
     style.legend_above(figure)
     return figure
 
@@ -147,10 +164,11 @@ def control_rule(result: Result) -> Figure:
 
 def _tables(result: Result) -> Iterator[TextTable]:
     series, unit = result.tables["trajectory"], result.record["weight_unit"]
+    series = series[series["series"].isin(["mmb", "legal_biomass", "recruitment"])]
     by_year = series.pivot(index="year", columns="series", values="estimate")
     by_year = by_year.join(series.query("series == 'mmb'").set_index("year").drop(columns="series"))
     biomass = [key for key in ("mmb", "lower_95", "upper_95", "legal_biomass") if key in by_year]
-    by_year[biomass] *= display_units(unit)[first_unit(unit)]
+    by_year[biomass] *= style.shown_factor(result)
     spec = ",.0f" if first_unit(unit) == "t" else ",.3f"
     columns = {
         "year": ("Year", "d"),
@@ -165,9 +183,40 @@ def _tables(result: Result) -> Iterator[TextTable]:
     }
     title = f"By year (biomass in {first_unit(unit)})"
     yield frame_table(title, by_year.reset_index(), columns, "trajectory")
+    if _abundances(result):
+        yield _abundance_table(result)
 
 
-def _drawings(_: Result) -> list[Drawing]:
+def _abundance_table(result: Result) -> TextTable:
+    (unit, factor), table = style.number_axis(result), result.tables["trajectory"]
+    limits = {"lower_95": "Lower 95%", "upper_95": "Upper 95%"} if "lower_95" in table else {}
+    series = {own: table[table["series"] == own].set_index("year") for own in _abundances(result)}
+    header = [own for name in series for own in (ABUNDANCES[name], *limits.values())]
+    values = pd.concat([own[["estimate", *limits]] for own in series.values()], axis=1)
+    spec = ",.3f" if values.median().max() * factor < 100 else ",.1f"
+    rows = [
+        [str(year), *(number(value, spec, factor) for value in own)]
+        for year, *own in values.itertuples()
+    ]
+    title = f"Abundance at the start of the year ({unit})"
+    return TextTable(title, ["Year", *header], rows, "trajectory", note=_legal_as_mature(result))
+
+
+def _legal_as_mature(result: Result) -> str:
+    """GMACS does not fit its legal shares, so some folders just repeat the mature ones."""
+    table = result.tables.get("trajectory", pd.DataFrame(columns=["series", "estimate"]))
+    legal, mature = (
+        table.loc[table["series"] == f"{own}_male_abundance", "estimate"].to_numpy()
+        for own in ("legal", "mature")
+    )
+    is_same = len(legal) == len(mature) > 0 and np.allclose(legal, mature)
+    return is_same * (
+        "The model's files give males the same legal shares at size as mature shares, so its "
+        "legal males are its mature males."
+    )
+
+
+def _drawings(result: Result) -> list[Drawing]:
     return [
         Drawing(
             "mmb",
@@ -180,14 +229,29 @@ def _drawings(_: Result) -> list[Drawing]:
             "control_rule",
             control_rule,
             "Each year's directed F against its MMB, with today's control rule.",
+            of_fit_alone=True,
+        ),
+        Drawing(
+            "abundance",
+            f"trajectory: series in {tuple(ABUNDANCES)}",
+            abundance,
+            f"Abundance at the start of the year. {_legal_as_mature(result)}".strip(),
         ),
         Drawing("recruitment", "trajectory", recruitment, "Recruitment."),
-        Drawing("fishing", "fishing", fishing, "Capture rate of fully selected crab, by fleet."),
+        *spawning.drawings(result),
+        Drawing(
+            "fishing",
+            "fishing",
+            fishing,
+            "Capture rate of fully selected crab, by fleet.",
+            of_fit_alone=True,
+        ),
         Drawing(
             "numbers",
             "numbers",
             numbers,
             "Numbers in each size class at the start of the year, on a square-root scale.",
+            of_fit_alone=True,
         ),
     ]
 

@@ -1,0 +1,94 @@
+"""A result as a Quarto page, for its author to edit. It holds no code, and names stay text."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from jaxcrab.formats.runs.run_folder import FIGURES
+from jaxcrab.reporting.outline import Outline, Part, Picture
+from jaxcrab.reporting.text import TextTable, printable
+
+QUARTO_PAGE = "chapter.qmd"
+
+# knitr and Quarto look for code and shortcodes before Markdown is read, and heed no backslash.
+_AS_REFERENCE = re.compile(r"[`{}<>$@\\&]")
+_AFTER_BACKSLASH = re.compile(r"""[*\[\]|#~^"]|(?<![^\W_])[_']|_(?![^\W_])|(?<=-)-|(?<=\.)\.""")
+# What would start a list, a quotation, a definition, a caption or a division.
+_OPENING = re.compile(r"^(\w+(?=[.):])|)([%()+.:=-])")
+_WORD_JOINER = "\u2060"  # invisible; Quarto also seeks shortcodes in text that it has parsed
+_WIDEST_RULE = 40
+
+
+def inline(text: str) -> str:
+    """Markdown that shows as this very text, on one line."""
+    text = " ".join(printable(text).split())
+    text = re.sub(r"(?<=[{}])(?=[{}])", _WORD_JOINER, text)
+    text = _AS_REFERENCE.sub(lambda found: f"\0{ord(found[0])};", text)
+    return _AFTER_BACKSLASH.sub(r"\\\g<0>", text).replace("\0", "&#")
+
+
+def _paragraph(text: str) -> str:
+    return _OPENING.sub(r"\1\\\2", inline(text))
+
+
+def quarto_page(document: Outline) -> str:
+    header = {"title": document.title, "subtitle": ". ".join([document.subtitle, *document.marks])}
+    blocks = [
+        "\n".join(
+            [
+                "---",
+                *(
+                    f"{key}: {json.dumps(_paragraph(own), ensure_ascii=False)}"
+                    for key, own in header.items()
+                ),
+                "toc: true",
+                "number-sections: true",
+                "format:\n  html:\n    embed-resources: true\n  docx: default",
+                "---",
+            ]
+        ),
+        *_verdict(document),
+        *(block for part in document.parts for block in _part(part)),
+    ]
+    if document.notes:
+        blocks += ["## Notes", *map(_paragraph, document.notes)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _verdict(document: Outline) -> Iterator[str]:
+    if document.verdict or document.lists:
+        yield f"::: {{.callout-{'important' if document.marks else 'note'}}}"
+        yield from (f"**{inline(sentence)}**" for sentence in document.verdict)
+        for heading, lines in document.lists.items():
+            yield f"*{heading}*"
+            yield "\n".join(f"- {_paragraph(line)}" for line in lines)
+        yield ":::"
+
+
+def _part(part: Part) -> Iterator[str]:
+    yield f"## {part.heading} {{#sec-{part.name}}}"
+    yield from map(_paragraph, part.sentences)
+    for own in part.exhibits:
+        if isinstance(own, Picture):
+            label = own.name.replace("_", "-")
+            yield f"![{inline(own.caption)}]({FIGURES}/{own.name}.png){{#fig-{label}}}"
+        else:
+            number = next(n for n, table in enumerate(part.tables, start=1) if table is own)
+            yield _table(own)
+            yield f": {_paragraph(own.title)} {{#tbl-{part.name}-{number}}}"
+            yield from [_paragraph(own.note)] * bool(own.note)
+
+
+def _table(table: TextTable) -> str:
+    """A pipe table, padded so that it reads as one in an editor too."""
+    rows = [
+        ["&emsp;" * cell.startswith(" ") + inline(cell) for cell in row]
+        for row in (table.header, *table.rows)
+    ]
+    widths = [min(max(3, *map(len, column)), _WIDEST_RULE) for column in zip(*rows, strict=True)]
+    rule = [":" + "-" * (widths[0] - 1), *("-" * (width - 1) + ":" for width in widths[1:])]
+    lines = (
+        " | ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in (rows[0], rule, *rows[1:])
+    )
+    return "\n".join(f"| {line} |" for line in lines)

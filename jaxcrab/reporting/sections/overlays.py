@@ -1,0 +1,115 @@
+"""The fits of several runs, drawn over the data that they share."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcrab.reporting import style
+from jaxcrab.reporting.chapter import Drawing
+from jaxcrab.reporting.sections.processes import PROCESSES
+from jaxcrab.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_DASHES = ("-", "--", "-.", ":")  # so that a fit which lies on another does not hide it
+
+
+def run_looks(result: Result) -> dict[str, dict[str, Any]]:
+    """Each run has the same colour and label in every figure."""
+    return {
+        own["run"]: style.series_look(
+            index, label=own["run"].lstrip("_") + " (not converged)" * (not own["converged"])
+        )
+        for index, own in enumerate(result.summary["runs"])
+    }
+
+
+def _lines(axes: Axes, result: Result, rows: pd.DataFrame, along: str, column: str) -> None:
+    for index, (run, look) in enumerate(run_looks(result).items()):
+        if len(own := rows[rows["run"] == run].sort_values(along)):
+            dashes = _DASHES[index % len(_DASHES)]
+            axes.plot(own[along], own[column], ls=dashes, lw=1.2, ms=2, **look)
+
+
+def _observations(axes: Axes, result: Result, rows: pd.DataFrame, along: str) -> None:
+    """Those of the first run that has any. Another run's are drawn only where they differ."""
+    first = rows[rows["run"] == rows["run"].iloc[0]]
+    if first["lower_95"].notna().any():
+        axes.vlines(first[along], first["lower_95"], first["upper_95"], color=style.PALE, lw=0.9)
+    axes.plot(first[along], first["observed"], "o", ms=3, color=style.GREY, label="Observed")
+    for run, look in run_looks(result).items():
+        own = rows[rows["run"] == run]
+        is_same = np.equal.outer(own[along].to_numpy(), first[along].to_numpy()) & np.isclose(
+            own["observed"].to_numpy()[:, None], first["observed"].to_numpy(), rtol=1e-6
+        )
+        if len(other := own[~is_same.any(axis=1)]):
+            label = f"Observed in {look['label']}"
+            axes.plot(other[along], other["observed"], "x", color=look["color"], label=label)
+
+
+def fits(result: Result, kind: str, vertical: str) -> Figure:
+    table = result.tables["comparison_fits"].query("kind == @kind")
+    along = "size" if kind == "composition" else "year"
+    columns, height = (3, 1.9) if kind in ("composition", "mean size") else (2, 2.2)
+    figure, panels = style.facets(table, "data_set", columns, height)
+    for axes, rows in panels:
+        _observations(axes, result, rows, along)
+        _lines(axes, result, rows.dropna(subset="predicted"), along, "predicted")
+        if kind != "mean size":
+            top = 2.5 * rows[["observed", "predicted"]].max().max()
+            axes.set_ylim(0, min(axes.get_ylim()[1], top) or None)
+    style.label_all(figure, style.SIZE_LABEL if along == "size" else "Year", vertical)
+    style.legend_above(figure)
+    return figure
+
+
+def processes(result: Result, process: str, vertical: str) -> Figure:
+    table = result.tables["comparison_processes"].query("process == @process")
+    along = "size" if table["size"].notna().any() else "year"
+    figure, panels = style.facets(table, "curve", 4 if along == "size" else 2, 2.0, sharex=True)
+    for axes, rows in panels:
+        _lines(axes, result, rows, along, "value")
+        axes.set_ylim(0, 1.08 * rows["value"].max() or None)
+    style.label_all(figure, style.SIZE_LABEL if along == "size" else "Year", vertical)
+    style.legend_above(figure)
+    return figure
+
+
+def overlays() -> list[Drawing]:
+    of_data = {
+        "index": ("Index", "Each run's fit to the indices of abundance."),
+        "catch": ("Catch", "Each run's fit to the catches, before any discard mortality."),
+        "composition": (
+            "Proportion",
+            "Each run's fit to the size compositions, pooled over years.",
+        ),
+        "mean size": ("Mean carapace size (mm)", "Each run's fit to the mean size of the samples."),
+    }
+    of_processes = {
+        "selectivity": (PROCESSES["selectivity"], "Selectivity, as each curve last stood."),
+        "molt_probability": (PROCESSES["molt_probability"], "Molting in the last year."),
+        "natural_mortality": (
+            PROCESSES["natural_mortality"],
+            "Natural mortality by year, averaged over size classes.",
+        ),
+        "fishing": ("Fully selected F (per year)", "Capture rate of fully selected males."),
+    }
+    return [
+        Drawing(
+            f"comparison_{name.replace(' ', '_')}",
+            f"{table}: {column} == '{name}'",
+            partial(draw, **{column: name}, vertical=vertical),
+            caption,
+        )
+        for table, column, draw, kinds in (
+            ("comparison_fits", "kind", fits, of_data),
+            ("comparison_processes", "process", processes, of_processes),
+        )
+        for name, (vertical, caption) in kinds.items()
+    ]
