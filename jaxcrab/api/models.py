@@ -142,7 +142,7 @@ def _build(read: ModelFiles) -> Model:
         built,
         advice_inputs=advice_inputs,
         history=read.history,
-        notes=(*built.notes, *checked.notes),
+        notes=tuple(dict.fromkeys((*built.notes, *checked.notes))),
         findings=tuple(dict.fromkeys((*checked.findings, *built.findings))),
         warnings=tuple(dict.fromkeys((*_warnings(read), *built.warnings))),
         sources=checked.sources,

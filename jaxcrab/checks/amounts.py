@@ -11,7 +11,7 @@ _LEAST_ROWS = 4  # for a block to have a habit
 _NEIGHBOURS = 4
 _ALONE = {"catch": 100.0, "indices": 20.0, "tags": 5.0, "increments": 5.0}  # times all others
 _CATCH_SPIKE, _INDEX_SPIKE, _BEYOND_ADJACENT, _BEYOND_HABIT = 5.0, 6.5, 3.0, 1.5
-_NEW_RECORD, _RECENT_ROWS = 2.0, 15
+_CATCH_DROP, _NEW_RECORD, _RECENT_ROWS = 6.5, 2.0, 15
 _BYCATCH_RECORD, _RECENT_BYCATCH_RECORD = 8.0, 3.0
 _MATERIAL = 0.08  # of the main fishery's usual catch
 _STEP, _VANISHED, _ABOVE_TOTAL = 8.0, 200.0, 1.5
@@ -101,23 +101,17 @@ def _landed_spikes(data: Data, block: Block, material: float) -> Iterator[Findin
     for position, row in enumerate(rows if len(rows) >= _LEAST_ROWS else ()):
         own, around = row.value * row.scale, _amounts(nearest(rows, position, 2))
         wider = _amounts(nearest(rows, position, _RECENT_ROWS))
+        high, low, record = max(around), min(around), max(wider)
         # A fishery that opens, or opens again, is judged by its other years.
-        is_opening = not position or max(around) < median(wider) / _CATCH_SPIKE
-        high, low = (
-            max(wider if is_opening and own < _NEW_RECORD * max(wider) else around),
-            min(around),
-        )
-        if (
-            own > _CATCH_SPIKE * high
-            and own - high > material
-            and (position or own > max(wider) * _CATCH_SPIKE)
-        ):
+        if not position or (high < median(wider) / _CATCH_SPIKE and own < _NEW_RECORD * record):
+            high = record
+        was_open = position > 0 and (data.is_recent(row) or row.year in sampled)
+        if own > _CATCH_SPIKE * high and own - high > material:
             yield _against(block, row, own / high, "the catch of the nearest years")
-        elif own < low / (_CATCH_SPIKE if low - own > 4 * material else _VANISHED):
-            if position and (data.is_recent(row) or row.year in sampled):  # or else it was closed
-                yield _against(block, row, own / low, "the catch of the nearest years")
-        elif data.is_recent(row) and own > _NEW_RECORD * max(wider) and own - max(wider) > material:
-            yield _against(block, row, own / max(wider), "the largest recent catch")
+        elif was_open and own < low / (_CATCH_DROP if low - own > 4 * material else _VANISHED):
+            yield _against(block, row, own / low, "the catch of the nearest years")
+        elif data.is_recent(row) and own > _NEW_RECORD * record and own - record > material:
+            yield _against(block, row, own / record, "the largest recent catch")
 
 
 def _bycatch_spikes(data: Data, block: Block, material: float) -> Iterator[Finding]:

@@ -64,14 +64,14 @@ def _has_dwindled(block: Block, year: int) -> bool:
 
 
 def _broken_run(data: Data, block: Block) -> Iterator[tuple[int, str]]:
-    """A catch or a survey that has had a row every year, and lacks one of the last two."""
+    """A catch or a survey that has had a row every year, and lacks a recent one."""
     fleets = {each.fleet for each in data.of_kind("catch")}
     is_survey = block.kind == "indices" and block.fleet not in fleets
     if not is_survey and block.kind != "catch":
         return
     years = {row.year for row in block.rows}
     last = data.last_year + (is_survey and block.in_time()[-1].season == 1)
-    for year in (last - 1, last):
+    for year in (last,) if is_survey else (last - 1, last):
         is_whole = years >= {*range(year - _YEARLY_RUN, last + 1)} - {year}
         if year not in years and is_whole and max(years) <= last:
             closed = "" if is_survey else ". If there was no catch, add a row of 0"

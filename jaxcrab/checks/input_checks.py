@@ -1,6 +1,5 @@
 """Every check of a model's inputs before it is fitted. docs/checks.md lists the rules."""
 
-from collections import Counter
 from typing import Any, NamedTuple
 
 from jaxcrab.checks.amounts import out_of_line
@@ -17,7 +16,6 @@ from jaxcrab.checks.years import left_out, mistyped_years
 from jaxcrab.errors import Finding, Place, located
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.models.description import Sources
-from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 AS_INTENDED = "as-intended"  # on a line, turns the findings about it into notes
 
@@ -25,7 +23,7 @@ AS_INTENDED = "as-intended"  # on a line, turns the findings about it into notes
 class Checked(NamedTuple):
     data: Data
     findings: tuple[Finding, ...]  # the readers' own included, by file and line
-    notes: tuple[str, ...]  # beyond the readers' own
+    notes: tuple[str, ...]  # the readers' own included
     sources: Sources
 
 
@@ -52,11 +50,10 @@ def run_checks(read: ModelFiles) -> Checked:
     of_rows += [*mistyped, *forgotten(dated, {(own.kind, own.name) for own in sound})]
     of_settings = [*implausible(read), *stale_years(read, data), *stale_figures(read, data)]
     found = sorted({*read.specification.findings, *of_rows, *of_settings})
-    notes = [
+    notes = [*read.specification.notes, *_left_out_note(data)]
+    notes += [
         f"Marked {AS_INTENDED}: {located(own.as_json())}" for own in found if own.place in intended
     ]
-    if isinstance(read.specification, SeasonalSpecification):
-        notes += _left_out_note(data)
     findings = tuple(own for own in found if own.place not in intended)
     return Checked(data, findings, tuple(notes), _sources(data, intended))
 
@@ -66,7 +63,7 @@ def check_inputs(read: ModelFiles) -> dict[str, Any]:
     checked = run_checks(read)
     return {
         "model": read.specification.settings.name,
-        "notes": [*read.specification.notes, *checked.notes],
+        "notes": list(checked.notes),
         "blocks": [block.echo() for block in checked.data.blocks],
         "findings": [finding.as_json() for finding in checked.findings],
     }
@@ -83,10 +80,15 @@ def _intended_lines(read: ModelFiles) -> set[Place]:
 
 
 def _left_out_note(data: Data) -> list[str]:
-    counts = Counter(block.kind for block, _ in left_out(data))
-    listed = ", ".join(f"{count} of {kind}" for kind, count in counts.items())
-    years = f"{data.first_year} to {data.last_year}"
-    return [f"Rows left out, since the model runs from {years}: {listed}."] * bool(counts)
+    years: dict[str, set[int]] = {}
+    for block, row in left_out(data):
+        is_early = row.year < data.first_year
+        side = f"before {data.first_year}" if is_early else f"after {data.last_year}"
+        years.setdefault(f"{block.kind} {side}", set()).add(row.year)
+    return [
+        f"Left out by the settings: {len(own)} year{'s' * (len(own) > 1)} of {what}."
+        for what, own in years.items()
+    ]
 
 
 def _sources(data: Data, intended: set[Place]) -> Sources:

@@ -122,9 +122,7 @@ def _odd_sample_sizes(block: Block, elsewhere: float) -> Iterator[Finding]:
                 f"a sample size of {size:g} is {factor_words(size / usual)} the usual {usual:g}. "
                 f"{measured}",
             )
-        elif min(around) == max(around) > _SIZE_BELOW_CONSTANT * size and (
-            sum(row.values) > 5 * around[0] or len(set(sizes)) == 2
-        ):
+        elif sum(row.values) >= min(around) == max(around) > _SIZE_BELOW_CONSTANT * size:
             yield block.finding(
                 row,
                 f"a sample size of {size:g} is far below the {around[0]:g} of the nearest years. "

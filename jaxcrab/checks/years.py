@@ -46,9 +46,10 @@ def _years_of_data(data: Data) -> tuple[int, int]:
     Later years count only as far as the catch does, since no model could reach any others.
     """
     first, last = data.first_year, data.last_year
-    caught = {row.year for block in data.of_kind("catch") for row in block.rows}
-    for year in sorted(caught):
-        last = year if 0 < year - last <= _LONGEST_GAP else last
+    caught = sorted(row.year for block in data.of_kind("catch") for row in block.rows)
+    for year, following in pairwise([*caught, 0]):
+        is_backed = 0 <= following - year <= _LONGEST_GAP  # one row alone bridges no gap
+        last = year if 0 < year - last <= (_LONGEST_GAP if is_backed else 1) else last
     years = {row.year for block in data.of_kind(*_DATED) for row in block.rows}
     for year in sorted(years, reverse=True):
         first = year if 0 < first - year <= _LONGEST_GAP else first

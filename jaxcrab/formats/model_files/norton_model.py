@@ -47,14 +47,15 @@ def read_norton(document: Document, tables: ModelTables) -> NortonSpecification:
         use = settings.compositions.get(sample.data_set, CompositionUse())
         return (use.first_year or sample.year) <= sample.year <= (use.last_year or sample.year)
 
-    samples = select(samples, lambda row: row.year <= last, f"compositions after {last}")
+    # The checks say which rows come after the last year, and whether that looks like a slip.
+    samples = [row for row in samples if row.year <= last]
     windowed = ", ".join(sorted({sample.data_set for sample in samples if not in_window(sample)}))
     longest = settings.tags.max_years_at_liberty or norton_tables.MAX_YEARS_AT_LIBERTY
     specification = NortonSpecification(
         settings,
-        catch=select(catch, lambda row: row.year <= last, f"years of catch after {last}"),
-        surveys=select(surveys, lambda row: row.year <= last, f"surveys after {last}"),
-        cpue=select(cpue, lambda row: row.year <= last, f"years of CPUE after {last}"),
+        catch=[row for row in catch if row.year <= last],
+        surveys=[row for row in surveys if row.year <= last],
+        cpue=[row for row in cpue if row.year <= last],
         compositions=select(samples, in_window, f"compositions of {windowed}"),
         tags=select(
             tags,

@@ -249,5 +249,5 @@ def test_mutated_files_give_a_model_or_a_clear_error(folder):
 
 
 def test_rows_left_out_are_counted():
-    notes = read_model("nsrkc-19.1").specification.notes
+    notes = jaxcrab.check("nsrkc-19.1")["notes"]
     assert "Left out by the settings: 5 years of catch after 2019." in notes
