@@ -88,7 +88,8 @@ def _category(row: Row, column: str, spellings: dict[str, str]) -> str:
         return ""
     if (found := spellings.get(fold(cell) if cell[0].isalpha() else cell)) is None:
         problem = expected_one_of(row.cells[column], [own or "unknown" for own in _WORDS[column]])
-        hint = f"State what a code means, as in --code {column}:{row.cells[column]}=unknown"
+        example = cell if cell.isalnum() else "CODE"
+        hint = f"State what a code means, as in --code {column}:{example}=unknown"
         raise row.error(column, f"{problem}. {hint}")
     return found
 

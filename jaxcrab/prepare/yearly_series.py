@@ -10,7 +10,9 @@ from jaxcrab.formats.tables.placeholders import report_placeholders
 from jaxcrab.formats.tables.table import Row, Table
 from jaxcrab.formats.tables.unit_conversion import in_units, stated_unit
 from jaxcrab.prepare.records import amount, distinct_years
+from jaxcrab.units import TONNES_PER
 
+_WEIGHTS = TONNES_PER | {"kg": 0.001, "lb": POUNDS.size}
 _FEWEST_SURVEYS = 3  # two give one difference, from which no variance can be told
 _LARGEST_CV, _USUAL_CV = 5.0, 1.5
 _LONGEST_GAP = 15  # years
@@ -26,7 +28,9 @@ def weight_unit(table: Table, column: str) -> str | None:
             table.headings[column],
             f"expected a unit of weight, such as t, 1000 t or million lb; found {unit.name!r}",
         )
-    return unit.name if unit else None
+    if unit is None:
+        return None
+    return next((name for name, size in _WEIGHTS.items() if np.isclose(size, unit.size)), unit.name)
 
 
 def read_surveys(table: Table) -> pd.DataFrame:
@@ -41,6 +45,11 @@ def read_surveys(table: Table) -> pd.DataFrame:
         "the estimate and the OFL. Give a small biomass and a large CV in its place, or leave the "
         "cell empty.",
     )
+    if "cv" not in table.filled and "biomass" not in table.codes:
+        table.doubt_rows(
+            rows["observed"].isna() & ~np.array(table.column("cv", Row.is_missing)),
+            "This year has a CV but no biomass, and was taken as a year without a survey.",
+        )
     rows["observed"] = rows["observed"].where(rows["observed"] > 0)
     is_surveyed = rows["observed"].notna()
     rows["cv"] = [

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -34,43 +34,61 @@ def is_comment(sheet: Sheet, cells: Sequence[str]) -> bool:
     return not is_spreadsheet_error(cells[0]) or (is_rule and not cells[0].strip("#"))
 
 
-def totals_among(body: Sequence[Record], positions: Mapping[str, int]) -> Iterator[Total]:
-    """The rows that are labelled as a total or a mean, and whether each agrees with the others."""
+def totals_among(
+    body: Sequence[Record], positions: Mapping[str, int], others: Collection[str]
+) -> Iterator[Total]:
+    """The rows that are labelled as a total or a mean, and whether each agrees with the others.
+
+    Args:
+        others: The columns of ``positions`` that were kept without being asked for.
+    """
+    columns = {position: name for name, position in positions.items() if name not in others}
+    if not (found := _labelled(body, columns)):
+        return
+    summed = [position for name, position in positions.items() if name != "year"]
+    whole = _sums([cells for number, (_, cells) in enumerate(body) if number not in found], summed)
+    start = 0
+    for number, (position, label) in sorted(found.items()):
+        line, cells = body[number]
+        group, start = [own for _, own in body[start:number]], number + 1
+        if (name := columns.get(position)) is None:
+            is_certain = not _is_dated(cells, columns) and not any(map(_is_text, cells[:position]))
+        else:
+            is_certain = name not in _OF_CATEGORIES
+        checks = [
+            _agreements(cells, sums, is_mean=bool(label["mean"]))
+            for sums in (whole, *[_sums(group, summed)] * (is_certain or len(group) > 1))
+        ]
+        if is_certain and ((adds_up := any(map(any, checks))) or name != "year"):
+            yield Total(line, label[0], adds_up)
+        # Elsewhere the word may be a remark, and only sums in every column show that it is not.
+        elif not label["mean"] and any(own and all(own) for own in checks):
+            yield Total(line, label[0], adds_up=True)
+
+
+def _labelled(
+    body: Sequence[Record], columns: Mapping[int, str]
+) -> dict[int, tuple[int, re.Match[str]]]:
+    """By row, the position and match of its first label. A word in most rows is not one."""
     distinct = set(chain.from_iterable(cells for _, cells in body))
     labels = {own: match for own in distinct if not own.isdecimal() and (match := _match(own))}
-    if not labels:
-        return
-    columns = {position: name for name, position in positions.items()}
-    labelled: dict[int, list[int]] = {}
-    for number, (_, cells) in enumerate(body):
+    by_position: dict[int, list[int]] = {}
+    for number, (_, cells) in enumerate(body if labels else ()):
         for position in (position for position, cell in enumerate(cells) if cell in labels):
-            labelled.setdefault(position, []).append(number)
-    found: dict[int, int] = {}
-    for position, numbers in sorted(labelled.items()):
-        for number in numbers if 2 * len(numbers) <= len(body) + 1 and len(body) > 1 else ():
-            cells = body[number][1]
-            is_dated = "year" not in positions or not is_missing(_cell(cells, positions["year"]))
-            is_name = columns.get(position) in _OF_NAMES or (
-                columns.get(position) in _OF_CATEGORIES and labels[cells[position]]["all"]
-            )
-            if not (is_name and is_dated):
-                found.setdefault(number, position)
-    summed = [position for name, position in positions.items() if name != "year"]
-    data = [cells for number, (_, cells) in enumerate(body) if number not in found]
-    whole, start = _sums(data, summed) if found else {}, 0
-    for number, position in sorted(found.items()):
-        line, cells = body[number]
-        group = [own for _, own in body[start:number]]
-        is_mean, start = bool(labels[cells[position]]["mean"]), number + 1
-        name = columns.get(position)
-        # Elsewhere, only its arithmetic can show that the word is the row's label.
-        is_label = name not in (None, "year", *_OF_CATEGORIES) or (
-            name is None and not any(map(_is_text, cells[:position]))
-        )
-        groups = [whole, *[_sums(group, summed)] * (is_label or len(group) > 1)]
-        adds_up = any(_agrees(cells, own, is_mean) for own in groups)
-        if adds_up or is_label:
-            yield Total(line, cells[position], adds_up)
+            by_position.setdefault(position, []).append(number)
+    found: dict[int, tuple[int, re.Match[str]]] = {}
+    for position, numbers in sorted(by_position.items()):
+        for number in numbers if 2 * len(numbers) <= len(body) else ():
+            cells, name = body[number][1], columns.get(position)
+            label = labels[cells[position]]
+            is_name = name in _OF_NAMES or (name in _OF_CATEGORIES and label["all"])
+            if not is_name or ("year" in columns.values() and not _is_dated(cells, columns)):
+                found.setdefault(number, (position, label))
+    return found
+
+
+def _is_dated(cells: Sequence[str], columns: Mapping[int, str]) -> bool:
+    return any(name == "year" and not is_missing(_cell(cells, at)) for at, name in columns.items())
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -99,11 +117,13 @@ def _sums(
     return sums
 
 
-def _agrees(
-    cells: Sequence[str], sums: Mapping[tuple[int, str], tuple[float, int]], is_mean: bool
-) -> bool:
-    return any(
-        math.isclose(value, total / count if is_mean else total, rel_tol=_ROUNDING)
-        for (position, mark), (total, count) in sums.items()
-        if count and (value := parse_number(_cell(cells, position), mark))
-    )
+def _agreements(
+    cells: Sequence[str], sums: Mapping[tuple[int, str], tuple[float, int]], *, is_mean: bool
+) -> list[bool]:
+    """For each number in a row but 0, whether it is its column's sum or mean."""
+    found: dict[int, bool] = {}
+    for (position, mark), (total, count) in sums.items():
+        if count and (value := parse_number(_cell(cells, position), mark)):
+            agrees = math.isclose(value, total / count if is_mean else total, rel_tol=_ROUNDING)
+            found[position] = found.get(position, False) or agrees
+    return list(found.values())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from jaxcrab.errors import InputError, Place, expected_one_of
 from jaxcrab.formats.tables.cells import fold, is_missing, is_spreadsheet_error, shown_decimal_mark
 from jaxcrab.formats.tables.column_names import candidates, doubts_about_unused, locate, plain
+from jaxcrab.formats.tables.heading_units import parse_unit
 from jaxcrab.formats.tables.other_rows import is_comment, totals_among
 from jaxcrab.formats.tables.sheets import Record, Sheet, Workbook, sheets_of
 from jaxcrab.formats.tables.stated_values import as_cell, decoded, meanings
@@ -73,6 +74,7 @@ def read_table(
     body = _without_totals(table, body, positions)
     if not body:
         raise table.header_error(None, "expected rows under the header")
+    _refuse_row_of_units(table, body[0], positions)
     # A workbook leaves out a row's last cells where they are empty.
     least = 0 if isinstance(source, Workbook) else max(positions.values(), default=0) + 1
     for line, cells in body:
@@ -107,7 +109,7 @@ def _body(sheet: Sheet, header_line: int) -> tuple[list[Record], list[Record]]:
 
 
 def _without_totals(table: Table, body: list[Record], positions: dict[str, int]) -> list[Record]:
-    totals = list(totals_among(body, positions))
+    totals = list(totals_among(body, positions, table.others))
     table.note(
         "passed over the totals or means on lines ",
         some_lines([own.line for own in totals if own.adds_up]),
@@ -120,6 +122,18 @@ def _without_totals(table: Table, body: list[Record], positions: dict[str, int])
         )
     lines = {own.line for own in totals}
     return [record for record in body if record[0] not in lines]
+
+
+def _refuse_row_of_units(table: Table, first: Record, positions: dict[str, int]) -> None:
+    line, cells = first
+    filled = [cells[p] for p in positions.values() if p < len(cells) and not is_missing(cells[p])]
+    units = [cell for cell in filled if parse_unit(cell) and not cell.isdecimal()]
+    if units and not any(char.isdigit() for cell in filled if cell not in units for char in cell):
+        raise Place(table.path, line).error(
+            None,
+            f"expected data; found units, such as {units[0]!r}. Put each in its column's "
+            "heading, as in 'abundance (millions)', and remove this row",
+        )
 
 
 def _report_unused(

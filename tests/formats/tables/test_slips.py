@@ -215,3 +215,26 @@ def test_dates_without_separators_are_read_with_or_without_their_leading_zero(sp
     assert result.tables["surveys"]["time_of_year"].item() == pytest.approx(
         np.mean([169, 183, 272]) / 365
     )
+
+
+@pytest.mark.parametrize("remark", ["mean", "Average", "total", "all"])
+@pytest.mark.parametrize("place", [0, 6])
+def test_a_remark_does_not_make_a_row_a_total(folder, remark, place):
+    clean, table = rows_of(folder, "surveys"), pd.read_csv(folder / "surveys.csv")
+    table.insert(place, "remark", [remark if n in (1, 2, 7) else "" for n in table.index])
+    table.to_csv(folder / "surveys.csv", index=False)
+    assert rows_of(folder, "surveys") == clean
+
+
+def test_a_row_of_units_is_refused_as_such(tmp_path):
+    (tmp_path / "own.csv").write_text("year,biomass,cv\n,(1000 t),%\n2001,3,20\n")
+    with pytest.raises(InputError, match="line 2: expected data; found units"):
+        jaxcrab.fallback(tmp_path / "own.csv")
+
+
+def test_a_norton_models_check_has_the_readers_findings(folder):
+    table = pd.read_csv(folder / "catch.csv").astype(object)
+    table.loc[40, "subsistence_total"] = "#N/A"
+    table.to_csv(folder / "catch.csv", index=False)
+    (finding,) = jaxcrab.check(folder)["findings"]
+    assert (finding["line"], "failed look-up" in finding["message"]) == (42, True)
