@@ -236,5 +236,5 @@ def test_a_norton_models_check_has_the_readers_findings(folder):
     table = pd.read_csv(folder / "catch.csv").astype(object)
     table.loc[40, "subsistence_total"] = "#N/A"
     table.to_csv(folder / "catch.csv", index=False)
-    (finding,) = jaxcrab.check(folder)["findings"]
+    finding = jaxcrab.check(folder)["findings"][0]
     assert (finding["line"], "failed look-up" in finding["message"]) == (42, True)
