@@ -3,6 +3,7 @@
 from jaxcrab.reporting.chapter import Chapter, Drawing
 from jaxcrab.reporting.sections import (
     advice,
+    catch,
     comparison,
     compositions,
     cpue,
@@ -12,6 +13,7 @@ from jaxcrab.reporting.sections import (
     indicators,
     jitter,
     likelihood,
+    management,
     missing_survey,
     parameters,
     posterior,
@@ -31,7 +33,9 @@ from jaxcrab.results import Result, stage_summaries
 CHAPTERS = (
     advice.EVALUATED,
     advice.CHAPTER,
+    management.CHAPTER,
     stock.CHAPTER,
+    catch.CHAPTER,
     posterior.CHAPTER,
     projections.CHAPTER,
     data.CHAPTER,

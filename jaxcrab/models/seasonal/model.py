@@ -208,6 +208,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
                 for n, array in enumerate(group)
             },
             "numbers": population.numbers[0],
+            "recruit_sizes": population.recruit_sizes,
             "catches": jnp.stack(catches),
             "indices": jnp.stack(indices),
         }

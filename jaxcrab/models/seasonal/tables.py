@@ -287,6 +287,7 @@ def _curves(model: SeasonalParts, fitted: Fitted) -> Iterable[pd.DataFrame]:
             if fleet.gears[sex].lands and fleet.gears[sex].retention.form != "zero":
                 by_year["retention", _label(name, named)] = fitted["retention"][:, f, s]
         by_year["molt_probability", sex] = fitted["molt_probability"][:, s]
+        by_year["recruit_sizes", sex] = np.tile(fitted["recruit_sizes"][s], (len(years), 1))
         if len(settings.states) > 1:
             by_year["maturation", sex] = fitted["maturation"][:, s]
         for m, state in enumerate(settings.states):
