@@ -13,6 +13,7 @@ from jaxcrab.formats.gmacs.control_fleets import (
 from jaxcrab.formats.gmacs.control_rows import CHANGES, SHORT_ROW, WALKS, ParameterRows, Rows, Style
 from jaxcrab.formats.gmacs.control_stock import read_stock
 from jaxcrab.formats.gmacs.dimensions import numbered
+from jaxcrab.formats.gmacs.layouts import alike_unless_joined
 from jaxcrab.formats.gmacs.stated import Stated, unused_name
 from jaxcrab.formats.gmacs.tokens import Record
 from jaxcrab.models.seasonal.settings.model import MAX_SERIES
@@ -165,6 +166,8 @@ def _read_compositions(
         rows.read("log_vn", f"sample size multiplier {n + 1}", "all_logged")
         for n in range(max(len(blocks) * rows.layout.dispersion_by_block, *joined, 0))
     ]
+    if len(dispersions) == len(blocks) == len(set(options["aggregator"].values)):
+        rows.tokens.versions = alike_unless_joined(rows.layout)
     return composition_sets(rows, options, dispersions, indices)
 
 

@@ -41,7 +41,7 @@ def _read_control(trial: Trial, run: RunFile, data: DataFile) -> tuple[Versions,
         if isinstance(layout, ControlLayout):
             rules = arithmetic_of(trial.version(layout.versions))
             control = read_control(Rows(tokens, layout, rules, data, run.last_phase))
-            return layout.versions, lambda _: control
+            return tokens.versions or layout.versions, lambda _: control
         records = read_records(tokens, layout, data)
         if len(data.dimensions.states) == 2:
             if set(layout.versions).isdisjoint(WITH_TWO_STATES):

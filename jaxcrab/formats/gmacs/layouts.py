@@ -207,8 +207,15 @@ CONTROL_LAYOUTS = (
     ),
     ControlLayout(span("2.20.11", "2.20.11"), without(_CONTROLS[:17], REFERENCE_CLASS), _SIX_ROWS),
     ControlLayout(span("2.20.08", "2.20.11"), _TWELVE, _SIX_ROWS),
-    ControlLayout(span("2.20.06", "2.20.07"), _TWELVE, _SIX_ROWS, dispersion_by_block=True),
+    ControlLayout(span("2.20.00", "2.20.07"), _TWELVE, _SIX_ROWS, dispersion_by_block=True),
 )
+
+
+def alike_unless_joined(layout: ControlLayout) -> Versions:
+    """The versions that lay out a file as this does, if it joins no blocks of compositions."""
+    plain = {"versions": (), "dispersion_by_block": False}
+    alike = (own for own in CONTROL_LAYOUTS if own._replace(**plain) == layout._replace(**plain))  # type: ignore[arg-type]
+    return tuple(version for own in alike for version in own.versions)
 
 
 class ProjectionLayout(NamedTuple):

@@ -20,10 +20,10 @@ VERSIONS = (
     *("2.01.M.01", "2.01.M.02", "2.01.M.02-CSS"),
     *(f"2.01.M.{number:02}" for number in range(3, 11)),
     *("2.10.01", "2.10.02"),
-    *(f"2.20.{number:02}" for number in range(6, 46)),
+    *(f"2.20.{number:02}" for number in range(46)),
     *("2.20.45a", "2.20.46", "2.20.47", "3.00.00", "3.00.01"),
 )
-_AFTER_A_GAP = "2.20.06"  # the layout changed almost daily in the month before it
+_AFTER_A_GAP = "2.20.00"  # the layout changed almost daily in the three weeks before it
 
 Versions = tuple[str, ...]
 TableT = TypeVar("TableT")

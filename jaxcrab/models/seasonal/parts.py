@@ -1,7 +1,7 @@
 """What a seasonal model is made of."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import equinox as eqx
 from jaxtyping import Float
@@ -32,6 +32,7 @@ class Origin:
     rebuild: Callable[[int], Model]  # with this many years peeled
     peeled: int
     gmacs_steps: list[tuple[str, Conventions]]
+    build: Callable[[SeasonalSpecification], "SeasonalParts"]
 
     def __repr__(self) -> str:
         return "Origin(...)"
@@ -60,6 +61,19 @@ class SeasonalParts(Model):
     @property
     def last_year(self) -> int:
         return self.origin.specification.settings.last_year - self.origin.peeled
+
+    def other_versions(self) -> list[tuple[str, Model]]:
+        stated, others = self.origin.specification, []
+        overlaid = {"priors": stated.settings.priors}
+        for versions, settings in stated.other_versions:
+            own = replace(stated, settings=settings.model_copy(update=overlaid), other_versions=())
+            others.append((versions, self.origin.build(own)))
+        return [(versions, other) for versions, other in others if not self._has_arrays_of(other)]
+
+    def _has_arrays_of(self, other: "SeasonalParts") -> bool:
+        """GMACS's faults in the advice are not among the arrays, so they make no difference."""
+        labels = {"description": self.description, "origin": self.origin}
+        return bool(eqx.tree_equal(self, replace(other, **labels)))  # type: ignore[arg-type]
 
     def years(self) -> dict[str, range]:
         fitted = range(self.origin.specification.settings.first_year, self.last_year + 1)

@@ -34,6 +34,7 @@ _WITHOUT_PARAMETERS = ("one", "zero", "mirror")
 _ROW = ("fleet", "index", "number", "sex", "start", "lower", "upper", "prior", "p1", "p2", "phase")
 _ROW_YEARS = ("first year", "last year")
 _ROW_CHANGES = ("link", "link series", "deviations", "their first year", "their last year", "sd")
+_LEAST_START = 1e-100  # stands for a class that is fixed at 0, whose logarithm is kept
 _NEGLIGIBLE_HIGH_GRADING = 1e-5  # authors list one so small because the table cannot be empty
 
 _Owner = tuple[str, str, str]  # selectivity or retention, a fleet and a sex
@@ -136,8 +137,8 @@ def _parameter(rows: OlderRows, pattern: Pattern, row: Record) -> Stated:
     estimate = pattern.form not in _WITHOUT_PARAMETERS and rows.is_estimated(row)
     if not estimate:
         is_used = pattern.form not in _WITHOUT_PARAMETERS
-        start = row.positive("start") if is_used else max(row.number("start"), 1e-300)
-        setting = Stated(row, start=math.log(start), estimate=False)
+        start = row.number("start", 0 if is_used else -math.inf)
+        setting = Stated(row, start=math.log(max(start, _LEAST_START)), estimate=False)
         rows.order.unpinned.append(setting)
         return rows.order.add("log_slx_pars", setting)
     moved = len(rows.moved_starts)

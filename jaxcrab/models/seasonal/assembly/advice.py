@@ -96,7 +96,7 @@ def build_advice(
         stops_at_beta=np.array(True),
     )
     steps = []
-    if settings.gmacs:
+    if settings.gmacs and advice.stated:
         is_last_season = np.cumsum(fished[:, ::-1], axis=1)[:, ::-1] == 1
         in_year = {
             "any_year": np.ones_like(own_season) * fished.any(axis=0).T[:, None],
@@ -128,6 +128,7 @@ def build_advice(
     has_catch = {row.fleet for row in context.data.catch}
     points = ReferencePoints(
         tier=advice.tier,
+        is_stated=advice.stated,
         fleets=tuple(name if name in has_catch else "" for name in names),
         two_season_fleet=names.index(two_season.fleet) if two_season else None,
         two_season=np.array(

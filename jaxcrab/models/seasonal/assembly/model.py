@@ -57,7 +57,7 @@ def build_model(
             inputs=inputs,
             harvest_strategy=settings.harvest_strategy,
             projection=settings.projection,
-            control_rule=settings.advice,
+            control_rule=settings.advice if settings.advice.stated else None,
             published=settings.published,
             starts_are_estimates=settings.starts_are_estimates,
             gmacs_version=settings.gmacs.version if settings.gmacs else None,
@@ -67,7 +67,11 @@ def build_model(
             bmsy_years=(first_reference, last_reference - peeled),
         ),
         origin=Origin(
-            specification, partial(build_model, specification, inputs), peeled, gmacs_steps
+            specification,
+            partial(build_model, specification, inputs),
+            peeled,
+            gmacs_steps,
+            partial(build_model, inputs=inputs, peeled=peeled),
         ),
         parameters=parameters,
         is_fitted=context.during(range(settings.first_year, context.last_year + 1)),

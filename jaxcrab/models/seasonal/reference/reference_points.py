@@ -30,6 +30,10 @@ from jaxcrab.models.seasonal.reference.average_year import (
 _GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 40
 _ABOVE_BETA = 1e-9  # of Bmsy: keeps a stock that is fished down to beta on the open side of it
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up
+_QUANTITIES = (
+    *("current_mmb", "bmsy", "b_over_bmsy", "f_msy", "f_ofl", "msst", "status_mmb"),
+    *("ofl", "ofl_retained", "abc", "abc_retained"),
+)
 
 
 class Conventions(eqx.Module):
@@ -65,6 +69,7 @@ def _newton_step(residual: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
 
 class ReferencePoints(eqx.Module):
     tier: int = eqx.field(static=True)
+    is_stated: bool = eqx.field(static=True)  # if not, the model gives no advice
     fleets: tuple[str, ...] = eqx.field(static=True)  # empty for one that never fishes
     two_season_fleet: int | None = eqx.field(static=True)
     two_season: Float[Leaf, " 2"]  # the winter's share, and the years between the seasons
@@ -198,6 +203,8 @@ class ReferencePoints(eqx.Module):
         return Basis(year, mean, jnp.stack(multipliers), jnp.stack(targets), spr)
 
     def __call__(self, stock: Stock, values: Values, population: Population) -> dict[str, Scalar]:
+        if not self.is_stated:
+            return dict.fromkeys(_QUANTITIES, jnp.nan * values.sum())  # so are their errors
         year, mean, multipliers, targets, spr = self.basis(stock, values, population)
         numbers, points = self.current_numbers(population), {} if spr is None else {"spr": spr}
         tiers = jax.vmap(lambda *own: self.advise(year, numbers, mean, *own))(multipliers, targets)
