@@ -32,8 +32,8 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "components": components,
         **by_year(model, series),
         "weight_unit": description.weight_unit,
-        "tier": description.tier,
-        "tier_level": tier_level(arrays),
+        "tier": description.tier if description.gives_advice else None,
+        "tier_level": tier_level(arrays) if description.gives_advice else None,
         "advice_year": model.last_year + 1,
         "recruitment_lag": description.projection.lag,
         **group_fleets(points),
@@ -42,14 +42,14 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "overfished": status.overfished if is_known else None,
         "projected_below_msst": status.projected_below_msst if is_known else None,
     }
-    if description.bmsy_years:
+    if description.bmsy_years and description.gives_advice:
         summary["bmsy_years"] = description.bmsy_years
     if rule := description.control_rule:
         summary["abc_buffer"] = rule.buffer
         tables["control_rule"] = _corners(rule, points["f_msy"])
         if points["f_ofl"] > 0 and 0 < points["b_over_bmsy"] - rule.beta < 1e-6:
             summary["held_at_beta"] = True
-    if description.harvest_strategy and isinstance(model, Projectable):
+    if description.gives_advice and description.harvest_strategy and isinstance(model, Projectable):
         census = census_at(model, values)
         summary["ghl"] = guideline_harvest_level(model, census, points["abc_retained"])
         tables["harvest_strategy"] = strategy_steps(model)
@@ -64,7 +64,7 @@ def evaluate_stage(model: Model, values: Float[np.ndarray, " parameter"]) -> Sta
         "trajectory": pd.concat(trajectory, ignore_index=True),
     }
     tables |= dead_catch_tables(tables["trajectory"])
-    if description.gmacs_version:
+    if description.gmacs_version and description.gives_advice:
         summary["as_gmacs"], tables["as_gmacs"] = compare_with_gmacs(model, values, points)
     failures = _not_finite(summary)
     return Stage(summary, tables, not failures, (*failures, *_doubts(model, points, components)))
@@ -78,7 +78,8 @@ def _not_finite(summary: dict[str, Any]) -> list[str]:
             "those data, and the values of the parameters that predict them."
         ]
     lacking = [name for name in ("bmsy", "current_mmb", "ofl") if not np.isfinite(summary[name])]
-    return [f"The advice is not finite: {', '.join(lacking)}."] if lacking else []
+    is_due = summary["tier"] is not None
+    return [f"The advice is not finite: {', '.join(lacking)}."] if lacking and is_due else []
 
 
 def _doubts(model: Model, points: dict[str, float], components: dict[str, float]) -> Iterator[str]:

@@ -56,6 +56,7 @@ class Description:
         warnings: Why no result of this model should be used as it stands.
         sources: Where each observation was read, so that a residual can name its line.
         weight_unit_in_doubt: The data contradict ``weight_unit``, so every weight is marked.
+        gives_advice: If not, its files state no control rule, and its reference points are NaN.
         history: What past assessments and fisheries recorded, for the management tables.
         bmsy_years: The first and last of the years that define Bmsy.
     """
@@ -81,6 +82,7 @@ class Description:
     warnings: tuple[str, ...] = ()
     sources: Sources = field(default_factory=dict)
     weight_unit_in_doubt: bool = False
+    gives_advice: bool = True
     history: History = field(default_factory=History)
     bmsy_years: tuple[int, int] | None = None
 

@@ -119,6 +119,10 @@ class Model(eqx.Module):
         """Steps from this model to one whose advice is what GMACS prints, each with its cause."""
         return []
 
+    def other_versions(self) -> list[tuple[str, "Model"]]:
+        """The different models that its files would be under other versions of GMACS, by name."""
+        return []
+
     def objective(self, values: Values) -> Float[Array, ""]:
         """What a fit minimises. The posterior density is exp(-objective) within the bounds."""
         return jnp.sum(jnp.stack(list(self.components(values).values())))

@@ -67,7 +67,9 @@ def verdict(result: Result) -> list[str]:
     ]
     if counts and result.converged:
         sentences.append(f"Resolve the {' and '.join(counts)} below before using these results.")
-    if "model" in result.summary:
+    if "model" in result.summary and point_summary(result)["tier"] is None:
+        sentences.append("There is no advice: the model has no projection file or [advice] table.")
+    elif "model" in result.summary:
         point, unit = point_summary(result), result.record["weight_unit"]
         ofl, abc = weights(unit, point["ofl"], point["abc"])
         sentences.append(

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcrab.advice.point import evaluate_stage
+from jaxcrab.advice.version_choice import versions_at_values
 from jaxcrab.api.stages.gathering import gather
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.models.interface import Model
@@ -34,7 +35,10 @@ def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
     if not stage.converged:
         tables = {name: table.assign(fit_converged=False) for name, table in stage.tables.items()}
         stage = replace(stage, tables=tables)
-    stage = replace(stage, warnings=(*warnings, *stage.warnings))
+    stage = replace(
+        stage,
+        warnings=(*warnings, *stage.warnings, *versions_at_values(model, _in_order(model, given))),
+    )
     at_estimate = bool(given and given.objective and not warnings)
     return gather("evaluate", model, {"evaluate": stage}, {}, given, at_estimate=at_estimate)
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
+from jaxcrab.advice.version_choice import versions_refitted
 from jaxcrab.api.stages.gathering import as_gmacs_par, gather
 from jaxcrab.api.stages.given_values import saved_start
 from jaxcrab.api.stages.review import review_posterior, saved_jitter
@@ -14,6 +15,7 @@ from jaxcrab.api.stages.saved import announce
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
 from jaxcrab.compute.runner import Runner
+from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Journal
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.derived import compile_reporting
@@ -68,8 +70,11 @@ def run_stages(
     StateRule.of(model)  # refuses a strategy that does not suit the model
     chosen, projection = dict(chosen), None
     projecting = cast(ProjectOptions | None, chosen.pop("project", None))
-    if command == "assess" and not isinstance(model, Projectable):
+    gives_advice = model.description.gives_advice
+    if command == "assess" and not (isinstance(model, Projectable) and gives_advice):
         projecting = None
+    if projecting and not gives_advice:
+        raise InputError("expected a model with a projection file or an [advice] table, to project")
     if projecting:
         from jaxcrab.api.stages.projecting import ProjectionStep  # imports xarray, which is slow
 
@@ -89,7 +94,9 @@ def run_stages(
             announce(journal)
         with runner.showing("Fit", None), meanwhile(compile_reporting, model):
             fitted = fit_model(model, runner, start.values)
-            stages = {"fit": fit_stage(fitted)}
+            stage = fit_stage(fitted)
+            versions = versions_refitted(fitted, runner)
+            stages = {"fit": replace(stage, warnings=(*stage.warnings, *versions))}
         with meanwhile(projection.compile, fitted) if projection else nullcontext():
             stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
         if "sample" in stages and (jitter := stages.get("jitter") or saved_jitter(model, given)):

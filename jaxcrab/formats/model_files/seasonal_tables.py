@@ -31,6 +31,7 @@ ROW_TYPES: dict[str, Any] = {
     "tags": rows.TagRow,
     "increments": rows.IncrementRow,
     "environment": rows.EnvironmentRow,
+    "maturity": rows.MaturityRow,
 }
 PAR_ORDER_COLUMNS = ("label", "parameter", "value")
 UNUSED, KNOT = "unused", "knot"  # in place of a parameter's name

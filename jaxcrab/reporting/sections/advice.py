@@ -18,6 +18,8 @@ from jaxcrab.units import display_units
 
 
 def _advice(summary: Summary, fit: Summary) -> Section:
+    if summary["tier"] is None:
+        return Section([], _not_a_fit(summary))
     units, errors = display_units(summary["weight_unit"]), summary.get("standard_errors", {})
     shown_in = first_unit(summary["weight_unit"])
     published = fit["published"] | {"current_mmb": fit["published"].get("mmb")}
@@ -66,13 +68,15 @@ def _advice(summary: Summary, fit: Summary) -> Section:
             )
     if "source" in published:
         sentences.append(f"Published: {published['source']}.")
-    if not errors:
-        sentences.append(
-            f"Not a fit: the objective at these values is {number(summary['objective'])}."
-        )
+    sentences += _not_a_fit(summary)
     header = ["", *units, *(f"{title} ({shown_in})" for title in extras)]
     tables = [TextTable(f"Catch specification for {year}", header, rows, "reference_points")]
     return Section([*tables, _as_gmacs(summary)] if "as_gmacs" in summary else tables, sentences)
+
+
+def _not_a_fit(summary: Summary) -> list[str]:
+    sentence = f"Not a fit: the objective at these values is {number(summary['objective'])}."
+    return [] if summary.get("standard_errors") else [sentence]
 
 
 def _as_gmacs(summary: Summary) -> TextTable:

@@ -64,6 +64,7 @@ def build_model(
             spr_target=settings.advice.spr_target if settings.advice.tier == 3 else None,
             par_layout=_par_layout(context),
             jitter_rule="start",
+            gives_advice=settings.advice.stated,
             bmsy_years=(first_reference, last_reference - peeled),
         ),
         origin=Origin(
