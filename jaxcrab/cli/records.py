@@ -73,7 +73,8 @@ def _pairs(given: Iterable[str] | None, option: str, form: str) -> dict[str, str
 
 def _codes(given: Iterable[str] | None) -> dict[str, dict[str, str]]:
     """One option may hold several, as in ``shell:0,1,2=new,3-5=old``."""
-    form, pairs = "NAME:CODE=VALUE, as in sex:1=male", defaultdict(list)
+    form = "NAME:CODE=VALUE, as in sex:1=male"
+    pairs: dict[str, list[str]] = defaultdict(list)
     for stated in given or ():
         if not (match := re.fullmatch(r"([^:=]+):((?:[^=]*=[^=,]*,)*[^=]*=[^=,]*)", stated)):
             raise InputError(f"expected {form}; found {stated!r}", field="code")

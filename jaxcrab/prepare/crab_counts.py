@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.errors import expected_one_of
-from jaxcrab.formats.tables.cells import fold
+from jaxcrab.formats.tables.cells import fold, is_missing
 from jaxcrab.formats.tables.placeholders import impossible_sizes, report_placeholders
 from jaxcrab.formats.tables.table import Row, Table
 from jaxcrab.prepare.records import code
@@ -46,13 +46,15 @@ def count_crab(table: Table, shares_tow: pd.Series, least_size: float) -> pd.Dat
         rows["handled"] = table.column("count", lambda row, name: row.number(name, 0))
         report_placeholders(table, "count", rows["handled"].tolist())
     else:
-        own = [name for name in ("sex", "shell") if name in table.cells.keys() - table.filled]
-        is_described = (rows["size"] > 0) | (rows[own] != "").any(axis=1)
+        is_described = rows["size"] > 0
+        for name in {"sex", "shell"} & table.cells.keys() - set(table.filled):
+            is_written = [not is_missing(own) for own in table.uncoded.get(name, table.cells[name])]
+            is_described |= (rows[name] != "") & np.array(is_written)
         rows["handled"] = 1.0 * (is_described | shares_tow)
     if "size" in table.cells:
         sizes = rows["size"].where(rows["handled"] > 0).tolist()
         treatment = "The crab count in the abundance, but not in the composition."
-        rows["size"] = rows["size"].mask(impossible_sizes(table, "size", sizes, treatment))
+        rows.loc[impossible_sizes(table, "size", sizes, treatment), "size"] = np.nan
     rows["count"] = rows["handled"] * _factors(table, rows["handled"] > 0)
     _leave_out(table, rows, least_size)
     has_shell = (rows["shell"] != "") | ("shell" not in table.cells)

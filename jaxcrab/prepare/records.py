@@ -7,11 +7,10 @@ from datetime import date
 
 from jaxcrab.errors import Finding
 from jaxcrab.formats.tables.cells import is_ambiguous, is_missing, parse_number
-from jaxcrab.formats.tables.dates import read_dates
+from jaxcrab.formats.tables.dates import read_dates, read_year
 from jaxcrab.formats.tables.reader import Reading, read_table
 from jaxcrab.formats.tables.table import Row, Table
 from jaxcrab.formats.text import TextFile
-from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 
 MAX_RECORD_BYTES = 500_000_000
 
@@ -61,12 +60,8 @@ def _report_mixed_species(table: Table) -> None:
         )
 
 
-def year(row: Row, column: str) -> int:
-    return row.integer(column, FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
-
-
 def distinct_years(table: Table) -> list[int]:
-    years = table.column("year", year)
+    years = table.column("year", read_year)
     lines: dict[int, int] = {}
     for number, own in enumerate(years):
         if own in lines:

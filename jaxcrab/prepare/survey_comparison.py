@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.errors import InputError
+from jaxcrab.formats.tables.dates import read_year
 from jaxcrab.formats.tables.heading_units import MILLIMETRES
 from jaxcrab.formats.tables.placeholders import impossible_sizes, report_placeholders
 from jaxcrab.formats.tables.unit_conversion import in_one_unit, in_units
 from jaxcrab.prepare.options import SurveyOptions
-from jaxcrab.prepare.records import Records, amount, year
+from jaxcrab.prepare.records import Records, amount
 from jaxcrab.results import Stage
 
 _MOST_EXACT = 49  # pairs
@@ -68,7 +69,7 @@ def side_by_side_stage(records: Records, options: SurveyOptions) -> Stage:
     table = in_one_unit(table, *names)
     sources = {"size": "size", "first": names[0], "second": names[1]}
     rows = pd.DataFrame(
-        {"year": table.column("year", year)}
+        {"year": table.column("year", read_year)}
         | {
             key: table.column(own, lambda row, name: row.number(name, 0))
             for key, own in sources.items()

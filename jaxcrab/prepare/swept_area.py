@@ -130,19 +130,20 @@ def _report_coverage(table: Table, areas: pd.Series, options: SurveyOptions) -> 
 
 def _report_strata(table: Table, rows: pd.DataFrame, strata: pd.DataFrame) -> None:
     lines = rows.assign(line=table.lines).groupby(_STRATUM)["line"].first()
-    for own in strata[strata["samples"] == 1].itertuples():
+    strata = strata.join(lines, on=_STRATUM)
+    for own in strata[strata["samples"] == 1].to_dict("records"):
         table.doubt(
-            lines[own.survey, own.year, own.stratum],
-            f"Stratum {own.stratum} has one sample in {own.year}, so it adds no variance and the "
-            "CV is too small. Check its name, or join it to a neighbour.",
+            own["line"],
+            f"Stratum {own['stratum']} has one sample in {own['year']}, so it adds no variance and "
+            "the CV is too small. Check its name, or join it to a neighbour.",
         )
     for survey, every in strata.groupby("survey"):
         years = every["stratum"].value_counts()
         usual = years[2 * years >= every["year"].nunique()]
-        for year, names in every.groupby("year")["stratum"]:
-            if lacking := sorted(set(usual.index) - set(names)):
+        for year, towed in every.groupby("year"):
+            if lacking := sorted(set(usual.index) - set(towed["stratum"])):
                 table.doubt(
-                    lines[survey, year].min(),
+                    towed["line"].min(),
                     f"{survey} {year} has no tow in stratum {', '.join(lacking)}, which other "
                     "years have, so its abundance is of a smaller area. An empty tow needs a row.",
                 )

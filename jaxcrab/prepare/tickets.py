@@ -137,7 +137,7 @@ def _report_losses(table: Table, rows: pd.DataFrame, is_kept: pd.Series, fault: 
     for year, lost in (~is_kept).groupby(years):
         if lost.mean() > _USUAL_LOSS:
             table.doubt(
-                rows["line"][lost.idxmax()],
+                rows["line"][lost.index[lost]].min(),
                 f"{lost.sum()} of the {len(lost)} records of {year:.0f} {fault}, and were left "
                 "out. This is the first.",
             )

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from jaxcrab.formats.tables.cells import fold
+from jaxcrab.formats.tables.dates import read_year
 from jaxcrab.formats.tables.heading_units import CRAB, MILLIMETRES, SHARE
 from jaxcrab.formats.tables.placeholders import report_placeholders
 from jaxcrab.formats.tables.table import Row, Table
 from jaxcrab.formats.tables.unit_conversion import in_units
 from jaxcrab.prepare.crab_counts import FACTORS, count_crab
 from jaxcrab.prepare.options import SurveyOptions
-from jaxcrab.prepare.records import Records, code, year
+from jaxcrab.prepare.records import Records, code
 from jaxcrab.prepare.survey_areas import AREAS, areas_in_one_unit, with_areas, with_usable_strata
 
 SURVEY = ["survey", "year"]
@@ -47,7 +48,7 @@ def read_tows(records: Records, options: SurveyOptions) -> tuple[pd.DataFrame, T
     rows = pd.DataFrame(
         {
             "survey": column("survey", _name, options.name or "survey"),
-            "year": table.column("year", year),
+            "year": table.column("year", read_year),
             "stratum": column("stratum", _required_code, ""),
             "station": table.column("station", _required_code),
             "tow": column("tow", _required_code, "1"),

@@ -1,5 +1,6 @@
 """Reading the survey biomass or the total catch, by year, that fallback advice rests on."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -71,6 +72,13 @@ def read_catches(table: Table) -> pd.DataFrame:
     """``observed`` for every year from the table's first to its last."""
     if "catch" not in table.cells:
         raise table.header_error("catch", "this column is missing; Tier 5 needs it")
+    if "total" not in table.headings.get("catch", "").casefold():
+        for heading in (own for own in table.unused if re.search("discard|by.?catch", own.lower())):
+            table.doubt(
+                table.header_line,
+                f"The column {heading!r} was not added to the catch. Tier 5 needs the total: head "
+                "the column total_catch once it includes every crab that died.",
+            )
     rows = _by_year(table, "catch")
     return rows.reindex(range(rows.index.min(), rows.index.max() + 1))
 

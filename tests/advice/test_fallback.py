@@ -178,3 +178,10 @@ def test_a_year_without_a_catch_is_not_taken_for_zero():
 def test_bad_input_is_located(table, options, message):
     with pytest.raises(InputError, match=message):
         jaxcrab.fallback(table, **options)
+
+
+def test_fishing_years_are_read_and_bycatch_beside_the_catch_is_told():
+    table = CATCH.assign(year=[f"{year}/{year - 1999:02}" for year in CATCH["year"]], bycatch=1)
+    result = jaxcrab.fallback(table, bmsy_years=(2001, 2003))
+    assert result.summary["ofl"] == 15
+    assert "'bycatch' was not added" in result.findings[0]["message"]

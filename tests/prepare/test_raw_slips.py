@@ -49,6 +49,7 @@ def test_unmeasured_crab_count_and_an_empty_tow_does_not():
     result = jaxcrab.survey(unmeasured)
     assert abundance(result) == abundance(jaxcrab.survey(CRAB)) == pytest.approx(15)
     assert result.tables["compositions"].query("count > 0")["size"].tolist() == [88.5]
+    assert abundance(jaxcrab.survey(unmeasured, codes={"sex": {"NA": "male"}})) == pytest.approx(15)
     sizes_only = CRAB.drop(columns=["sex", "shell"]).assign(size=[90, None, 80, 100, None])
     assert abundance(jaxcrab.survey(sizes_only, fill={"sex": "male"})) == pytest.approx(20)
 

@@ -1,19 +1,32 @@
-"""Reading a column of dates in the usual spellings, without guessing which number is the day."""
+"""Reading years, and dates in the usual spellings, without guessing which number is the day."""
 
 import re
+from dataclasses import replace
 from datetime import date, timedelta
 
 from jaxcrab.formats.tables.cells import is_missing
 from jaxcrab.formats.tables.table import Row, Table
+from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR
 
 _MONTHS = "january february march april may june july august september october november december"
 _TIME = re.compile(r"(?:(?<=\d)t|[\s,]+)\d{1,2}:\d{2}.*$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")  # Excel's days, from 1927 to 2119
+_FISHING_YEAR = re.compile(r"(\d{4})\s*[/\u2013-]\s*(\d\d|\d{4})")
 _EXCEL_ORIGIN = date(1899, 12, 30)
 _FIRST_SHORT_YEAR = 1950  # a year of two digits lies in the hundred from this one
 _ORDERS = ("mdy", "dmy", "ymd")
+
+
+def read_year(row: Row, column: str) -> int:
+    """A fishing year such as 2019/20 goes by the year in which it starts."""
+    if span := _FISHING_YEAR.fullmatch(cell := row.cells[column]):
+        first = int(span[1])
+        if not any(str(last).endswith(span[2]) for last in (first, first + 1)):
+            raise row.error(column, f"expected one fishing year, such as 2019/20; found {cell}")
+        row = replace(row, cells={column: span[1]})
+    return row.integer(column, FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
 
 
 def read_dates(table: Table, column: str, order: str | None) -> list[date | None]:

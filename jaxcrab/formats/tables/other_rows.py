@@ -54,7 +54,8 @@ def totals_among(
         if (name := columns.get(position)) is None:
             is_certain = not _is_dated(cells, columns) and not any(map(_is_text, cells[:position]))
         else:
-            is_certain = name not in _OF_CATEGORIES
+            # In a seasonal model's series, "total" may be a slip for the sex "all".
+            is_certain = name not in _OF_CATEGORIES or "series" not in positions
         checks = [
             _agreements(cells, sums, is_mean=bool(label["mean"]))
             for sums in (whole, *[_sums(group, summed)] * (is_certain or len(group) > 1))

@@ -149,8 +149,9 @@ def _report_unused(
         if p and not name and any(any(cells[p : p + 1]) for _, cells in body)
     ]
     table.note("columns not used: ", unused + unnamed)
-    unused = [heading for heading in unused if heading not in table.replaced.values()]
-    for doubt in doubts_about_unused(unused, [own for own in optional if own not in table.cells]):
+    table.unused = [heading for heading in unused if heading not in table.replaced.values()]
+    absent = [own for own in optional if own not in table.cells]
+    for doubt in doubts_about_unused(table.unused, absent):
         table.doubt(table.header_line, doubt)
 
 
@@ -180,6 +181,7 @@ def _apply_statements(table: Table, reading: Reading) -> None:
         if (name := by_name.get(fold(stated))) is None:
             problem = expected_one_of(stated, table.cells)
             raise table.header_error(f"{reading.stated_in}codes", problem)
+        table.uncoded[name] = table.cells[name]
         table.cells[name] = decoded(table.cells[name], codes, table.decimal_mark or ".")
         table.codes[name] = meanings(codes)
     for name, value in reading.fill.items():

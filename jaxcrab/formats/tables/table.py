@@ -81,9 +81,11 @@ class Table:
 
     Attributes:
         others: Headings that were not asked for, if they were kept. They are columns too.
+        unused: Those headings, if they were not kept.
         filled: Columns that hold one stated value.
         replaced: The heading of each of those that the file has too.
         codes: By column, what each stated code stands for.
+        uncoded: The cells of those columns as they were written.
         notes: What was passed over, converted, or read by another name.
         findings: What could be read, but is likely a mistake.
     """
@@ -94,9 +96,11 @@ class Table:
     cells: dict[str, list[str]] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
     others: list[str] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
     filled: list[str] = field(default_factory=list)
     replaced: dict[str, str] = field(default_factory=dict)
     codes: dict[str, dict[str | float, str]] = field(default_factory=dict)
+    uncoded: dict[str, list[str]] = field(default_factory=dict)
     decimal_mark: str | None = None
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)

@@ -183,6 +183,14 @@ def test_subtotals_are_not_tows():
     assert not result.findings
 
 
+def test_a_total_of_both_sexes_is_not_more_crab():
+    tows = pd.DataFrame(
+        {"station": [1, 1, 1, 2], "sex": ["m", "f", "Total", "m"], "count": [2, 3, 5, 1]}
+    )
+    result = jaxcrab.survey(tows, fill={"year": 2022, "area_swept": 0.01})
+    assert (result.summary["estimates"][-1]["abundance"], result.findings) == (30, [])
+
+
 def test_a_models_table_may_end_in_a_total(folder):
     clean, table = rows_of(folder, "catch"), pd.read_csv(folder / "catch.csv")
     with (folder / "catch.csv").open("a") as stream:
