@@ -15,23 +15,31 @@ _CATCH_DROP, _NEW_RECORD, _RECENT_ROWS = 6.5, 2.0, 15
 _BYCATCH_RECORD, _RECENT_BYCATCH_RECORD = 8.0, 3.0
 _MATERIAL = 0.08  # of the main fishery's usual catch
 _STEP, _VANISHED, _ABOVE_TOTAL = 8.0, 200.0, 1.5
-_HARVEST_SHARE = (0.002, 2.0)  # the main fishery's usual catch over a survey's usual value
-_SURVEYS_APART = 8.0
 
 
 def out_of_line(data: Data) -> Iterator[Finding]:
-    catches = [_amounts(block.in_time()[-_RECENT_ROWS:]) for block in data.of_kind("catch")]
-    main_catch = max((median(own) for own in catches if own), default=0.0)
+    material = _MATERIAL * main_catch(data)
     for block in data.of_kind(*_ALONE):
         found = [*_step(block), *_alone(block)]
         if block.kind == "catch":
             rule = _landed_spikes if block.is_landed else _bycatch_spikes
-            found += rule(data, block, _MATERIAL * main_catch)
+            found += rule(data, block, material)
         elif block.kind == "indices":
+            zero = "the value is 0, which has no logarithm. Leave out a year without a survey."
+            found += [
+                block.finding(row, zero)
+                for row in block.rows
+                if not row.value and block.is_weighted
+            ]
             found += _index_spikes(block)
         yield from {own.place: own for own in reversed(found)}.values()
     yield from _retained_above_total(data)
-    yield from _whole_surveys(data, main_catch)
+
+
+def main_catch(data: Data) -> float:
+    """The usual recent catch of the largest fishery."""
+    catches = [_amounts(block.in_time()[-_RECENT_ROWS:]) for block in data.of_kind("catch")]
+    return max((median(own) for own in catches if own), default=0.0)
 
 
 def factor_words(ratio: float) -> str:
@@ -52,7 +60,7 @@ def likely_cause(ratio: float) -> str:
 
 
 def _amounts(rows: list[Observation]) -> list[float]:
-    return [row.value * row.scale for row in rows]
+    return [row.amount for row in rows]
 
 
 def _against(block: Block, row: Observation, ratio: float, what: str) -> Finding:
@@ -63,7 +71,7 @@ def _against(block: Block, row: Observation, ratio: float, what: str) -> Finding
 
 def _alone(block: Block) -> Iterator[Finding]:
     """A fishery can dwindle to nothing, so only an index can be too small."""
-    ranked = sorted(block.in_time(), key=lambda row: row.value * row.scale)
+    ranked = sorted(block.in_time(), key=lambda row: row.amount)
     if len(ranked) < (2 if block.kind == "indices" else _LEAST_ROWS):
         return
     ends = [ranked[:-3:-1], *[ranked[:2]] * (block.kind == "indices")]
@@ -99,7 +107,7 @@ def _landed_spikes(data: Data, block: Block, material: float) -> Iterator[Findin
         for row in other.rows
     }
     for position, row in enumerate(rows if len(rows) >= _LEAST_ROWS else ()):
-        own, around = row.value * row.scale, _amounts(nearest(rows, position, 2))
+        own, around = row.amount, _amounts(nearest(rows, position, 2))
         wider = _amounts(nearest(rows, position, _RECENT_ROWS))
         high, low, record = max(around), min(around), max(wider)
         # A fishery that opens, or opens again, is judged by its other years.
@@ -118,7 +126,7 @@ def _bycatch_spikes(data: Data, block: Block, material: float) -> Iterator[Findi
     """Estimates of discards vary tenfold between years, so only a far record is judged."""
     rows = block.in_time()
     for position, row in enumerate(rows if len(rows) >= _LEAST_ROWS else ()):
-        own, high = row.value * row.scale, max(_amounts(nearest(rows, position, _RECENT_ROWS)))
+        own, high = row.amount, max(_amounts(nearest(rows, position, _RECENT_ROWS)))
         factor = _RECENT_BYCATCH_RECORD if data.is_recent(row) else _BYCATCH_RECORD
         if own > factor * high and own - high > material:
             yield _against(block, row, own / high, "the largest catch of the nearest years")
@@ -133,14 +141,14 @@ def _index_spikes(block: Block) -> Iterator[Finding]:
     if len(rows) < _LEAST_ROWS:
         return
     distances = [
-        log(row.value * row.scale) - median(map(log, _amounts(nearest(rows, n, _NEIGHBOURS))))
+        log(row.amount) - median(map(log, _amounts(nearest(rows, n, _NEIGHBOURS))))
         for n, row in enumerate(rows)
     ]
     for position, (row, distance) in enumerate(zip(rows, distances, strict=True)):
         others = sorted(abs(own) for n, own in enumerate(distances) if n != position)
         habit = others[int(0.85 * len(others))]
         adjacent = _amounts(nearest(rows, position, 2))
-        own = row.value * row.scale
+        own = row.amount
         least = _BEYOND_ADJACENT if len(rows) > 2 * _NEIGHBOURS else _CATCH_SPIKE
         stands_out = max(own / max(adjacent), min(adjacent) / own) > least
         if stands_out and abs(distance) > max(log(_INDEX_SPIKE), _BEYOND_HABIT * habit):
@@ -165,36 +173,3 @@ def _retained_above_total(data: Data) -> Iterator[Finding]:
                 f"{row.value:g} retained is more than the total catch of {total.value:g} on line "
                 f"{total.place.line}.{more} Check the unit and decimal mark of both.",
             )
-
-
-def _whole_surveys(data: Data, main_catch: float) -> Iterator[Finding]:
-    """A whole column in another unit agrees with itself, but not with the other data."""
-    surveys = [block for block in data.blocks if block.is_absolute and block.in_time()]
-    usual = [median(_amounts(block.in_time())) for block in surveys]
-    if not surveys:
-        return
-    largest = max(usual)
-    for block, own in zip(surveys, usual, strict=True):
-        row = block.in_time()[0]
-        alike = [
-            level
-            for other, level in zip(surveys, usual, strict=True)
-            if other is not block
-            and all(other.usual(code) == block.usual(code) for code in row.codes if code != "fleet")
-        ]
-        ratios = [own / level for level in alike]
-        if ratios and (min(ratios) > _SURVEYS_APART or max(ratios) < 1 / _SURVEYS_APART):
-            ratio, what = median(ratios), "the other surveys'"
-        elif (
-            own == largest
-            and main_catch
-            and not (_HARVEST_SHARE[0] < main_catch / own < _HARVEST_SHARE[1])
-        ):
-            ratio, what = own / main_catch, "the main fishery's catch"
-        else:
-            continue
-        yield Finding(
-            row.place,
-            f"Indices of {block.name}: the values are about {factor_words(ratio)} {what}. One of "
-            "the two may be in another unit throughout.",
-        )

@@ -46,6 +46,10 @@ class Observation(NamedTuple):
     def value(self) -> float:
         return self.values[0]
 
+    @property
+    def amount(self) -> float:
+        return self.value * self.scale
+
 
 class Block(NamedTuple):
     kind: str

@@ -10,6 +10,7 @@ from jaxcrab.checks.precision import misweighted
 from jaxcrab.checks.published import stale_figures
 from jaxcrab.checks.rates import implausible
 from jaxcrab.checks.repeats import repeated
+from jaxcrab.checks.scales import out_of_scale
 from jaxcrab.checks.shapes import misshapen
 from jaxcrab.checks.spans import stale_years
 from jaxcrab.checks.years import left_out, mistyped_years
@@ -41,7 +42,7 @@ def run_checks(read: ModelFiles) -> Checked:
     )
     of_rows = [
         finding
-        for rule in (miscoded, repeated, out_of_line, misweighted, misshapen)
+        for rule in (miscoded, repeated, out_of_line, out_of_scale, misweighted, misshapen)
         for finding in rule(dated)
         if finding.place not in unfitted
     ]

@@ -10,6 +10,7 @@ from jaxcrab.errors import Finding
 _LARGEST_CV, _LARGEST_USUAL_CV = 5.0, 2.5
 _CV_APART, _SIZE_APART, _SIZE_BELOW_CONSTANT, _SET_APART = 3.0, 2.5, 4.0, 10.0
 _CV_BELOW = 2.5
+_LEAST_DISCARD_MORTALITY = 0.05
 _NEIGHBOURS = 8
 _LEAST_OTHERS = 3
 _TIME_APART = 0.1  # of a year, beyond every other row's
@@ -20,6 +21,7 @@ def misweighted(data: Data) -> Iterator[Finding]:
         yield from _odd_cvs(data, block)
         yield from _odd_details(block)
         yield from _lone_effort(block)
+        yield from _low_discard_mortality(block)
     samples = [block for block in data.of_kind("compositions") if block.in_time()]
     for block in samples:
         elsewhere = [_usual(_sizes(other.rows)) for other in samples if other.name != block.name]
@@ -76,6 +78,15 @@ def _odd_details(block: Block) -> Iterator[Finding]:
                     f"{column} is {own:g}, but {usual} in other years. Check its decimal mark, "
                     "and that it is a share and in the right column.",
                 )
+
+
+def _low_discard_mortality(block: Block) -> Iterator[Finding]:
+    rates = [row.details.get("discard_mortality", 0) for row in block.rows]
+    if 0 < max(rates) < _LEAST_DISCARD_MORTALITY:
+        yield block.finding(
+            block.rows[-1],
+            f"discard_mortality is at most {max(rates):g} in this block. Check its decimal mark.",
+        )
 
 
 def _lone_effort(block: Block) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ _Doubt = tuple[str, Key]
 
 _MORTALITY = (0.05, 1.0)  # a year; assessed stocks have about 0.18 to 0.32
 _MORTALITY_OF_SOME = (0.02, 3.0)  # of the largest crab, or of a few years
-_CATCHABILITY = (0.15, 3.0)
+_CATCHABILITY, _RECRUITMENT_SD = (0.15, 3.0), (0.1, 3.0)
 _ADVICE = {
     "buffer": (0.05, 0.5),
     "gamma": (0.3, 3.0),
@@ -115,6 +115,7 @@ def _norton(settings: NortonSettings) -> Iterator[_Doubt]:
             yield from _outside(rate, _HANDLING, (name, "handling_mortality"))
     if share := settings.advice.winter_share:
         yield from _outside(share, _WINTER_SHARE, ("advice", "winter_share"))
+    yield from _outside(settings.recruitment.sd, _RECRUITMENT_SD, ("recruitment", "sd"))
     yield from _rising(sizes.mature, ("sizes", "mature"))
     yield from _rising(sizes.legal, ("sizes", "legal"))
     yield from [*_weights(sizes.weight, sizes.edges, ("sizes", "weight"))] or _kilograms_or_pounds(
@@ -164,6 +165,10 @@ def _seasonal(settings: SeasonalSettings) -> Iterator[_Doubt]:
                 for doubt in _weights(weights[: sex.classes], edges, (name, "weight", state))
             )
             yield from [*doubts][:1]
+    for name, series in settings.indices.items():
+        fixed = series.catchability
+        if fixed and not fixed.estimate and fixed.start[0] > 1:  # a CPUE's can be as small as any
+            yield from _outside(fixed.start[0], _CATCHABILITY, ("indices", name, "catchability"))
     yield from _rising(settings.male.mature[: settings.male.classes], ("male", "mature"))
     if (formula := settings.advice.two_season) and formula.winter_share:
         key = "advice", "two_season", "winter_share"

@@ -283,6 +283,7 @@ def _of_seasonal_rows(other_season, other_fleet, other_unit):
         | _of_rows("catch", "indices", "compositions")
         | {
             "catch in 1000 lb for t": cells("catch", "observed", 2.2046),
+            "index left at 0": cells("indices", "observed", 0),
             "catch CV in percent": cells("catch", "cv", 100),
             "catch left as last year's": left_as_last_year("catch", "observed"),
             "catch series x1000": column_times("catch", "observed", 1000),
@@ -333,6 +334,9 @@ SLIPS = {
         "catch left as last year's": left_as_last_year("catch", "summer_commercial"),
         "summer and winter swapped": swapped("catch", "summer_commercial", "winter_commercial"),
         "summer catch column x1000": column_times("catch", "summer_commercial", 1000),
+        "summer catch column /1000": column_times("catch", "summer_commercial", 1e-3),
+        "winter catch column x1000": column_times("catch", "winter_commercial", 1000),
+        "recruitment's SD in percent": setting("sd = 0.5", "sd = 50"),
         "survey series x1000": column_times("surveys", "abundance", 1000),
         "survey series /1000": column_times("surveys", "abundance", 1e-3),
         "survey of another name": cells("surveys", "survey", _either("survey", "adfg", "nbs")),
@@ -361,6 +365,7 @@ SLIPS = {
         "reference years not advanced": setting(*_LAST_YEARS_SPANS),
         "reference year mistyped": setting(r"reference_years = \[1980", "reference_years = [2018"),
         "recruitment years not advanced": setting(*_LAST_YEARS_RECRUITS),
+        "catchability in percent": setting("catchability = 1.0", "catchability = 100"),
         "time block not advanced": setting(r"2008, 2025", "2008, 2023"),
         "last_year not advanced": all_of(
             setting(
