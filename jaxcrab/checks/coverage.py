@@ -70,7 +70,9 @@ def _broken_run(data: Data, block: Block) -> Iterator[tuple[int, str]]:
     if not is_survey and block.kind != "catch":
         return
     years = {row.year for row in block.rows}
-    last = data.last_year + (is_survey and block.in_time()[-1].season == 1)
+    # A survey in the first season follows the last year's catch, once that is known.
+    is_fished = any(row.year == data.last_year for own in data.of_kind("catch") for row in own.rows)
+    last = data.last_year + (is_survey and is_fished and block.in_time()[-1].season == 1)
     for year in (last,) if is_survey else (last - 1, last):
         is_whole = years >= {*range(year - _YEARLY_RUN, last + 1)} - {year}
         if year not in years and is_whole and max(years) <= last:

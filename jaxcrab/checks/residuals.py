@@ -77,6 +77,9 @@ def _values(kind: str, rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
     for position in np.argsort(-abs(errors)):
         row, size, others = listed[position], abs(errors[position]), np.delete(errors, position)
         spread = _SPREAD_PER_MEDIAN * np.median(abs(others)) if len(others) > 2 else 0.0
+        # One far value drags a short series' catchability, and all the others to one side.
+        if len(others) > 2 and (np.sign(others) == -np.sign(errors[position])).all():
+            spread = _SPREAD_PER_MEDIAN * np.median(abs(others - np.median(others)))
         limits = [always, *if_recent] if row.is_recent else [always]
         standardised = size / stated.iloc[position]
         if standardised > _STANDARD_ERRORS and any(

@@ -16,6 +16,7 @@ _LEAST_ROWS = 5  # for a block to have a habit
 _NEIGHBOURS = 4
 _LEAST_CRAB = 30
 _LEAST_DISTANCE = 0.2
+_FAR, _LEEWAY_IF_FAR = 1.35, 0.12  # far beyond every other sample, a poorer mending will do
 _LEAST_CLASSES = 5  # among fewer, some rearrangement fits by chance
 
 
@@ -54,7 +55,8 @@ def misplacements(
             (_distance(undone, expected[position]), slip)
             for slip, undone in _slips_undone(observed[position], expected[position])
         )
-        if left < limit.mended * distance and observed[position].shape[1] >= _LEAST_CLASSES:
+        mended = limit.mended + _LEEWAY_IF_FAR * (distance > _FAR * max(others))
+        if left < mended * distance and observed[position].shape[1] >= _LEAST_CLASSES:
             yield position, slip
         elif distance > limit.alone * max(others):
             yield position, "Check its counts, and that it is under the right data set."

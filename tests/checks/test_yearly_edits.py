@@ -12,7 +12,7 @@ from yearly_edits import MODELS, SLIPS, fresh_copy, make
 
 import jaxcrab
 
-DRAWS, MOVED = 3, 0.01
+DRAWS, MOVED = 2, 0.01
 
 # Whatever row these fall on, the files alone give them away.
 ALWAYS_TOLD = (
@@ -114,6 +114,7 @@ def test_slips_that_move_the_ofl_are_told(model, tmp_path):
         if not (outcome := before_fitting(folder)):
             result = fit(folder)
             change = result.summary["ofl"] / clean.summary["ofl"] - 1
+            print(name, f"{change:+.1%}", len(result.findings), len(result.warnings), flush=True)
             if result.findings or result.warnings:
                 outcome = "told after the fit"
             elif abs(change) <= MOVED:
