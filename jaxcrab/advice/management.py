@@ -154,9 +154,12 @@ def _with_this_run(result: Result, history: History, series: dict[str, dict[int,
     """
     point, year = point_summary(result), point_summary(result)["advice_year"]
     rows = {own: dict(row.values) for own, row in history.by_year().items()}
+    status_year = point.get("status_year", year)
+    written = {year, status_year}
     for column in ("retained_catch", "total_catch"):
-        if year - 1 in series[column]:
-            rows.setdefault(year - 1, {}).setdefault(column, series[column][year - 1])
+        if year - 1 in series[column] and column not in rows.get(year - 1, {}):
+            rows.setdefault(year - 1, {})[column] = series[column][year - 1]
+            written.add(year - 1)
     kept = {"tac", "retained_catch", "total_catch"}
     rows[year] = {key: own for key, own in rows.get(year, {}).items() if key in kept} | {
         **{key: point.get(key) for key in ("ofl", "abc", *BASIS_COLUMNS)},
@@ -165,7 +168,6 @@ def _with_this_run(result: Result, history: History, series: dict[str, dict[int,
         "bmsy_years": "-".join(map(str, point.get("bmsy_years") or ())) or None,
         "buffer": point.get("abc_buffer"),
     }
-    status_year = point.get("status_year", year)
     rows.setdefault(status_year, {}).update(
         msst=point["msst"], mmb=point.get("status_mmb", point["current_mmb"])
     )
@@ -173,7 +175,7 @@ def _with_this_run(result: Result, history: History, series: dict[str, dict[int,
     doubts += ["UNIT IN DOUBT"] * bool(result.summary.get("weight_unit_in_doubt"))
     doubts += ["NOT A FIT"] * ("converged" not in point and not result.record["options"].get("par"))
     if doubts:
-        for own in {year, status_year}:
+        for own in written:
             rows[own]["doubt"] = " and ".join(doubts)
     return dict(sorted(rows.items()))
 

@@ -55,6 +55,11 @@ class Modelled(NamedTuple):
 def mistakes_within(history: History, first_year: int, advice_year: int) -> list[Finding]:
     """What can be seen without the model's results."""
     found = [*history.findings, *_odd_years(history, first_year, advice_year)]
+    found += [
+        _about(row, f"the run that wrote this row marked it {doubt}. Mend it, and clear `doubt`.")
+        for row in history.rows
+        if (doubt := row.values.get("doubt")) and row.year != advice_year  # that row is replaced
+    ]
     return found + [_about(row, own) for row in history.rows for own in _contradictions(row)]
 
 
@@ -104,8 +109,6 @@ def _follows(year: int, years: Mapping[int, PastYear], advice_year: int) -> bool
 
 def _contradictions(row: PastYear) -> Iterator[str]:
     values = row.values
-    if doubt := values.get("doubt"):
-        yield f"the run that wrote this row marked it {doubt}. Mend its values, and clear `doubt`."
     for lesser, greater in _NOT_ABOVE:
         room = _ROUNDING if lesser == "retained_catch" else 1
         if values.get(lesser, 0) > room * values.get(greater, math.inf):
@@ -126,31 +129,30 @@ def mistakes_against(history: History, model: Modelled) -> list[Finding]:
     """Weights that look as if in another unit, and catches that are not the model's."""
     rows = list(history.by_year().values())
     catches, biomasses = _ratios(rows, model, _CATCHES), _ratios(rows, model, _BIOMASSES)
-    limit = OTHER_UNIT if model.is_estimate else _FAR_OFF
-    # Catch is data, and so the better witness. It and biomass must not disagree.
-    witnesses = [(own, most) for own, most in ((catches, OTHER_UNIT), (biomasses, limit)) if own]
-    if witnesses and is_beyond(median(witnesses[0][0].values()), witnesses[0][1]):
-        ratios = witnesses[0][0]
-        ratio, (year, _) = median(ratios.values()), next(iter(ratios))
-        is_shared = not biomasses or (median(biomasses.values()) > 1) == (ratio > 1)
-        is_shared &= not biomasses or is_beyond(median(biomasses.values()), _SAME_CATCH)
-        if is_shared and (hint := likely_unit(ratio, model.weight_unit)):
-            what = "catches" if catches else "biomasses"
-            message = (
-                f"{PREFIX}: its {what} are about {ratio:.3g} times the model's.{hint} Give them in "
-                f"{model.weight_unit}, or name their unit in a column `weight_unit`."
-            )
-            return [Finding(history.by_year()[year].place, message)]
-    if biomasses and is_beyond(ratio := median(biomasses.values()), limit):
-        year, column = next(iter(biomasses))
-        message = (
-            f"{PREFIX}: its biomasses, such as the {_NAMES[column]} of {year}, are about "
-            f"{ratio:.3g} times the model's.{likely_unit(ratio, model.weight_unit)} Check their "
-            "unit, and that they are this stock's."
+    by_catch, by_biomass = (median(own.values()) if own else None for own in (catches, biomasses))
+
+    def of_all(what: str, ratio: float) -> Finding:
+        return Finding(
+            history.rows[0].place,
+            f"{PREFIX}: its {what} are about {ratio:.3g} times the model's."
+            f"{likely_unit(ratio, model.weight_unit)} Expected this stock's, in "
+            f"{model.weight_unit} or in a unit that a column `weight_unit` names.",
         )
-        found, biomasses = [Finding(history.by_year()[year].place, message)], {}
-    else:
-        found = []
+
+    # Catch is data, so it shows a unit best, unless the biomasses say otherwise.
+    if (
+        by_catch
+        and is_beyond(by_catch, OTHER_UNIT)
+        and likely_unit(by_catch, model.weight_unit)
+        and not is_beyond((by_biomass or by_catch) / by_catch, OTHER_UNIT)
+    ):
+        return [of_all("catches", by_catch)]
+    found = []
+    if by_biomass and is_beyond(by_biomass, OTHER_UNIT if model.is_estimate else _FAR_OFF):
+        found.append(of_all("biomasses", by_biomass))
+        if is_beyond(by_biomass, _FAR_OFF) and not catches:
+            return found  # its catch limits would only say the same again
+        biomasses = {}
     stray = _STRAY if model.is_estimate else _FAR_OFF
     for row in rows:
         odd = [
@@ -167,16 +169,14 @@ def mistakes_against(history: History, model: Modelled) -> list[Finding]:
 def _ratios(
     rows: list[PastYear], model: Modelled, columns: tuple[str, ...]
 ) -> dict[tuple[int, str], float]:
-    """The history's over the model's, by year and column, where both have enough to compare."""
+    """The history's over the model's, by year and column, unless both are next to nothing."""
     ratios = {}
     for row in rows:
         small = _SMALL_CATCH * model.values["mmb"].get(row.year, 0)
-        for column in columns:
-            ours, theirs = model.values[column].get(row.year), row.values.get(column)
-            if ours is not None and theirs is not None and abs(ours - theirs) > small:
+        for column in row.values.keys() & columns:
+            ours, theirs = model.values[column].get(row.year), row.values[column]
+            if ours is not None and (ours > 10 * small or abs(ours - theirs) > small):
                 ratios[row.year, column] = theirs / ours if ours else math.inf
-            elif ours and theirs and ours > small:
-                ratios[row.year, column] = theirs / ours if ours > 10 * small else 1.0
     return ratios
 
 

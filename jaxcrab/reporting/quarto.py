@@ -12,9 +12,9 @@ QUARTO_PAGE = "chapter.qmd"
 
 # knitr and Quarto look for code and shortcodes before Markdown is read, and heed no backslash.
 _AS_REFERENCE = re.compile(r"[`{}<>$@\\&]")
-_AFTER_BACKSLASH = re.compile(r"""[*\[\]|#~^"]|(?<![^\W_])[_']|_(?![^\W_])|(?<=-)-|(?<=\.)\.""")
+_AFTER_BACKSLASH = re.compile(r"""[*\[\]|#~^"]|(?<![^\W_])[_']|[_'](?![^\W_])|(?<=-)-|(?<=\.)\.""")
 # What would start a list, a quotation, a definition, a caption or a division.
-_OPENING = re.compile(r"^(\w+(?=[.):])|)([%()+.:=-])")
+_OPENING = re.compile(r"^(\w+(?=:|[.)](?:\s|$))|)([%()+.:=-])")
 _WORD_JOINER = "\u2060"  # invisible; Quarto also seeks shortcodes in text that it has parsed
 _WIDEST_RULE = 40
 
