@@ -60,8 +60,10 @@ def with_management(result: Result, history: History) -> Result:
     summary["findings"] = earlier + [own.as_json() for own in sorted(findings)]
     later = [str(year) for year in past if year > point["advice_year"]]
     left_out = f"The history's rows after the advice's year are not shown: {', '.join(later)}."
-    notes = [*history.notes, *[left_out] * bool(later)]
-    summary["notes"] = list(dict.fromkeys([*summary["notes"], *notes]))
+    no_ofl = f"The history has no OFL for {completed}, so overfishing is not judged."
+    notes = [*history.notes, *[left_out] * bool(later), *[no_ofl] * (bool(past) and ofl is None)]
+    kept = [own for own in summary["notes"] if not own.startswith("The history")]
+    summary["notes"] = list(dict.fromkeys([*kept, *notes]))
 
     rows = _with_this_run(result, history, series)
     shown = {year: row for year, row in rows.items() if year <= point["advice_year"]}
