@@ -24,6 +24,9 @@ _WEIGHT_LABELS = {
     _THOUSAND + _POUND: "1000 lb",
     _MILLION + _POUND: "million lb",
 }
+# No stock is assessed in these, so as labels they are likelier to be the unit of one crab's weight.
+_SMALL_LABELS = {"(kg|kilo|kilogram)": "kg", _POUND: "lb"}
+_TONNES_PER = TONNES_PER | {"kg": 0.001, "lb": TONNES_PER["1000 lb"] / 1000}
 _NUMBER_LABELS = {
     "(1|one|number|num|crab|individual|unit)": 1,
     _THOUSAND + "(crab)?": 10**3,
@@ -48,7 +51,7 @@ def settle_units(read: ModelFiles, weight_unit: str | None) -> ModelFiles:
             raise InputError(problem, file=read.files[0].path, field="weight_unit")
         return _doubt_norton(read)
     label, number_label = specification.settings.weight_unit, specification.settings.number_unit
-    unit, notes = _named(_WEIGHT_LABELS, label) or label, []
+    unit, notes = _named(_WEIGHT_LABELS | _SMALL_LABELS, label) or label, []
     if weight_unit is not None:
         if not (unit := _named(_WEIGHT_LABELS, weight_unit)):
             raise InputError(expected_one_of(weight_unit, TONNES_PER), field="weight_unit")
@@ -88,13 +91,13 @@ def _doubt(
     ]
     third = sorted(amounts)[-3:][:1]  # one mistyped row says nothing of the labels
     amounts = [own for own in amounts if own <= _LONE_ROW * third[0]] if any(third) else amounts
-    if unit not in TONNES_PER or not (stock := max(amounts, default=0) * TONNES_PER[unit]):
+    if unit not in _TONNES_PER or not (stock := max(amounts, default=0) * _TONNES_PER[unit]):
         return None
 
     def is_within(tonnes: float, limits: tuple[float, float]) -> bool:
         return limits[0] <= tonnes < limits[1]
 
-    crab = crab_per_number(unit, largest)
+    crab = crab_per_number("t", largest * _TONNES_PER[unit])
     if stated in (None, crab):
         if crab and is_within(stock, _POSSIBLE_STOCK):
             return None
@@ -105,7 +108,7 @@ def _doubt(
     ):
         return None
     settings = specification.settings
-    kilograms = 1000 * largest * TONNES_PER[unit] / (stated or 1)
+    kilograms = 1000 * largest * _TONNES_PER[unit] / (stated or 1)
     one_crab = f"the largest crab would weigh {_amount(kilograms)} kg, and " if stated else ""
     family = [own for own in TONNES_PER if own.endswith("lb") == unit.endswith("lb")]
     likely = [
@@ -113,7 +116,7 @@ def _doubt(
         for own in family
         if own != unit
         and crab_per_number(own, largest)
-        and is_within(stock * TONNES_PER[own] / TONNES_PER[unit], _POSSIBLE_STOCK)
+        and is_within(stock * TONNES_PER[own] / _TONNES_PER[unit], _POSSIBLE_STOCK)
     ]
     hint = f" The weights may be in {likely[0]}." if likely else ""
     return (

@@ -1,5 +1,6 @@
 """The commands on models' files and on finished runs. None fits anything."""
 
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -18,8 +19,9 @@ from jaxcrab.cli.arguments import (
     WeightUnit,
 )
 from jaxcrab.cli.dispatch import print_written, run, split
-from jaxcrab.cli.terminal import print_check, print_doubts, print_findings
+from jaxcrab.cli.terminal import print_check, print_doubts
 from jaxcrab.errors import AssessmentWarning, InputError
+from jaxcrab.formats.runs.run_folder import SUMMARY
 from jaxcrab.results import to_json
 
 commands = typer.Typer()
@@ -45,9 +47,9 @@ def report(
     """Write a run's report, figures, Word document and Quarto page, without refitting."""
     with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
         written = jaxcrab.report(folder, out=out, history=history, past=past or ())
-    print_written("report", written, as_json)
-    if history or past:
-        print_findings(jaxcrab.open_run(written.parent).findings, to_error=as_json)
+    summary = json.loads((written.parent / SUMMARY).read_bytes())
+    doubts = {key: summary.get(key, []) for key in ("findings", "warnings")}
+    _print_with_doubts("report", written, doubts if any(doubts.values()) else {}, as_json)
 
 
 @commands.command(epilog="Example: jaxcrab compare runs/fit runs/base --out runs/comparison")
@@ -105,12 +107,17 @@ def convert(
     with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
         written = jaxcrab.convert(model, destination, **loading)
     checked = jaxcrab.check(model, **loading)
+    doubts = {key: checked[key] for key in ("findings", "warnings")}
+    _print_with_doubts("model_file", written, doubts, as_json)
+
+
+def _print_with_doubts(key: str, written: Path, doubts: dict[str, Any], as_json: bool) -> None:
     if as_json:
-        doubts = {key: checked[key] for key in ("findings", "warnings")}
-        sys.stdout.write(to_json({"model_file": str(written), **doubts}))
+        sys.stdout.write(to_json({key: str(written), **doubts}))
     else:
-        print_written("model_file", written, as_json)
-    print_doubts(checked, to_error=as_json)
+        print_written(key, written, as_json)
+    if doubts:
+        print_doubts(doubts, to_error=as_json)
 
 
 @commands.command(epilog="Example: jaxcrab init nsrkc-21.0 my-model")

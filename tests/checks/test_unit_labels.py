@@ -35,6 +35,8 @@ def doubts(model, **options):
         ("bbrkc-2025", "1000_t", "millions", "t"),
         ("snow-2025", "t", "Millions", "1000 t"),
         ("tanner-2025", "Tonnes", "Millions", "1000 t"),
+        ("nsrkc-2024", "lbs", "thousands", "1000 lb"),
+        ("bbrkc-2025", "kg", "thousands", "t"),
         ("nsrkc-2024", "million_lbs", "thousands", "1000 lb"),
     ],
 )
