@@ -1,16 +1,17 @@
 """The one interface through which inference, sweeps, advice and the report see a model.
 
-Every model is a ``Model``. It may also have any of three capabilities, each of which stands
+Every model is a ``Model``. It may also have any of four capabilities, each of which stands
 below, after the values that it returns:
 
 - ``Itemised`` scores each observation, for cross-validation and posterior predictive checks.
 - ``Projectable`` carries the stock forward, for projections and a state's harvest strategy.
 - ``Ridged`` tells the sampler of a curved ridge in the posterior.
+- ``GmacsListed`` gives the numbers that GMACS's output files list, for R scripts that read them.
 """
 
 from abc import abstractmethod
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -260,3 +261,19 @@ class Ridged(eqx.Module):
     @abstractmethod
     def ridge_residuals(self, values: Values, anchor: Float[Array, "..."]) -> Float[Array, " row"]:
         """Standardised residuals."""
+
+
+class GmacsListed(eqx.Module):
+    """A model with the structure of a GMACS model, whose results can be listed as GMACS's are."""
+
+    @abstractmethod
+    def specification(self) -> Any:
+        """Its settings and rows of data, which label the arrays."""
+
+    @abstractmethod
+    def listed_quantities(self, values: Values, points: dict[str, Array]) -> dict[str, Array]:
+        """What needs a standard error or a posterior, beyond its reference points, ``points``."""
+
+    @abstractmethod
+    def listed_arrays(self, values: Values) -> dict[str, Any]:
+        """All else, in nested dicts and tuples."""

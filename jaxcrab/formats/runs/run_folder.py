@@ -31,10 +31,11 @@ RUN_FORMAT_VERSION = 1
 
 MANIFEST, SUMMARY, POSTERIOR, REPORT = "run.json", "summary.json", "posterior.nc", "report.html"
 TABLES, FIGURES, GMACS_OUTPUT, HISTORY = "tables", "figures", "gmacs", "history.csv"
+GMACS_FILES = [f"{GMACS_OUTPUT}/{name}" for name in ("Gmacsall.out", "gmacs.std", "mcoutREF.rep")]
 # What jaxcrab alone writes. Any other file of a run is the author's to edit.
 _GENERATED = (
     *(SUMMARY, POSTERIOR, REPORT, PAR_FILE, f"{TABLES}/*.csv", f"{FIGURES}/*.png"),
-    *(f"{GMACS_OUTPUT}/{name}" for name in ("Gmacsall.out", "gmacs.std", "mcoutREF.rep")),
+    *GMACS_FILES,
 )
 _WITHIN_FOLDER = re.compile(r"(\w[\w .-]*/)*\w[\w .-]*")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, NamedTuple, Self, cast
+from typing import Any, ClassVar, NamedTuple, Self, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,17 +12,26 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxcrab.core.likelihoods import IndexFit, log_variance
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.interface import Census, Itemised, Pointwise, Projectable, Ridged, SizeClasses
+from jaxcrab.models.interface import (
+    Census,
+    GmacsListed,
+    Itemised,
+    Pointwise,
+    Projectable,
+    Ridged,
+    SizeClasses,
+)
 from jaxcrab.models.observation_table import COMPOSITION, INDEX, with_rows
-from jaxcrab.models.seasonal import tables
+from jaxcrab.models.seasonal import listing, tables
 from jaxcrab.models.seasonal.equations.accounts import accounts
 from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
 from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
 from jaxcrab.models.seasonal.equations.observations import CatchFit
-from jaxcrab.models.seasonal.equations.population import Population
+from jaxcrab.models.seasonal.equations.population import Population, Stock
 from jaxcrab.models.seasonal.parts import SeasonalParts
 from jaxcrab.models.seasonal.reference.outlook import SeasonalOutlook, take_census
+from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
 
 
 class Predictions(NamedTuple):
@@ -35,7 +44,18 @@ class Predictions(NamedTuple):
     maturity: list[Float[Array, " row"]]
 
 
-class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
+# A program that reports calls several methods, which all begin alike. These are traced only once.
+@jax.jit
+def _population(stock: Stock, values: Values) -> Population:
+    return stock(values)
+
+
+@jax.jit
+def _predictions(model: "SeasonalModel", values: Values) -> Predictions:
+    return model.predict(values)
+
+
+class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
     """Crab by sex, maturity, shell and size, through seasons of death, growth and recruitment."""
 
     # A batch costs as much for each lane, and twice as much to compile.
@@ -81,7 +101,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
         }
 
     def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
-        stock, population = self.stock, self.stock(values)
+        stock, population = self.stock, _population(self.stock, values)
         first_season = population.numbers[0].sum(axis=3)
         return {
             "mmb": stock.mmb(population.numbers, stock.weight),
@@ -93,7 +113,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
         }
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
-        advice = self.advice(self.stock, values, self.stock(values))
+        advice = self.advice(self.stock, values, _population(self.stock, values))
         return advice | {"natural_mortality": self.stock.natural_mortality.base_rate(values)}
 
     def outlook(self, values: Values) -> SeasonalOutlook:
@@ -127,7 +147,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
         return self.years()["recruitment"][first : last + 1]
 
     def pointwise(self, values: Values) -> Pointwise:
-        fit, size = self.predict(values), self.stock.midpoints
+        fit, size = _predictions(self, values), self.stock.midpoints
         return Pointwise.joined(
             [
                 self.catches.pointwise(fit.catches),
@@ -182,9 +202,20 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged):
             for cause, conventions in self.origin.gmacs_steps
         ]
 
+    def specification(self) -> SeasonalSpecification:
+        return self.origin.specification
+
+    def listed_quantities(self, values: Values, points: dict[str, Array]) -> dict[str, Array]:
+        return listing.quantities(self, values, _population(self.stock, values), points)
+
+    def listed_arrays(self, values: Values) -> dict[str, Any]:
+        predicted = _predictions(self, values)
+        of_stock = listing.stock_arrays(self, values, predicted.population)
+        return of_stock | listing.fit_arrays(self, values, predicted)
+
     def fitted(self, values: Values) -> dict[str, Array]:
-        population, catches, indices, compositions, tags, increments, maturity = self.predict(
-            values
+        population, catches, indices, compositions, tags, increments, maturity = _predictions(
+            self, values
         )
         selectivity, retention = population.curves.by_year()
         groups = {

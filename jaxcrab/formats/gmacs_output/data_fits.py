@@ -1,0 +1,199 @@
+"""The blocks that set observations beside their predictions."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxcrab.formats.gmacs_output.listing import Listing
+from jaxcrab.formats.gmacs_output.parameters import composition_numbers
+from jaxcrab.formats.gmacs_output.text import RULE, Lines, matrix, numbers, row, table, vector, word
+from jaxcrab.models.seasonal.settings.specification import (
+    ALL,
+    CompositionRow,
+    index_rows,
+    last_year_needed,
+    samples_by_likelihood,
+)
+
+_CATCH_WORDS = {"biomass": "Mass", "total": "All", ALL: "Both"}  # the others are capitalised
+_TINY = 1e-8  # GMACS adds this within a residual
+
+
+class Sample(NamedTuple):
+    """A size composition, with its parts end to end."""
+
+    parts: list[CompositionRow]
+    observed: Float[np.ndarray, " bin"]
+    predicted: Float[np.ndarray, " bin"]
+    sizes: Float[np.ndarray, " bin"]
+    sample_size: float  # after the series' multiplier
+    effective_size: float
+    score: float
+    weight: float
+
+    @property
+    def stated_size(self) -> float:
+        return sum(part.sample_size for part in self.parts)
+
+
+Samples = dict[str, list[Sample]]
+
+
+def _code(value: str) -> str:
+    return "undetermined" if value == ALL else value
+
+
+def catches(listing: Listing) -> Lines:
+    fit, series = listing.arrays["catch"], list(listing.settings.catch)
+    rows: dict[str, Lines] = {name: [] for name in series}
+    log_rates: dict[str, list[float]] = {name: [] for name in series}
+    for n, own in enumerate(listing.specification.catch):
+        if own.year not in listing.years:
+            continue
+        sex, kind, unit = (_CATCH_WORDS.get(w, w.title()) for w in (own.sex, own.type, own.unit))
+        predicted, residual = fit["predicted"][n], fit["residual"][n]
+        rows[own.series].append(
+            row(
+                *(series.index(own.series) + 1, own.year, word(own.fleet), own.season, sex),
+                *(own.observed, own.cv, kind, unit, 1, own.effort, own.discard_mortality),
+                *(predicted, residual if fit["is_fitted"][n] else np.nan),
+            )
+        )
+        if min(own.observed, own.effort, predicted) > 0:
+            log_rates[own.series].append(np.log(predicted / fit["at_unit_rate"][n] / own.effort))
+    columns = "Series Year Fleet Season Sex Catch CV Type Units Mult Effort HM Predicted Residual"
+    return [
+        RULE,
+        *table("Catch_fit_summary", columns, (line for own in rows.values() for line in own)),
+        *vector("log_q_catch", [np.mean(own) if own else np.nan for own in log_rates.values()]),
+    ]
+
+
+def indices(listing: Listing) -> Lines:
+    fit, series, rows = listing.arrays["indices"], listing.settings.indices, []
+    number = {name: n for n, name in enumerate(series, start=1)}
+    for n, own in enumerate(index_rows(listing.specification)):
+        if last_year_needed(own) > listing.last_year:
+            continue
+        # This is how GMACS shows the CV. Neither program fits with it.
+        precision = series[own.series].precision
+        shown_cv = own.cv + fit["extra_cv"][n]
+        if precision != 1:
+            shown_cv = np.sqrt(np.expm1(np.log1p(own.cv**2) / precision**2))
+        rows.append(
+            row(
+                *(number[own.series], number[own.extra_cv_of], own.year, word(own.fleet)),
+                *(own.season, _code(own.sex), _code(own.maturity), own.observed, own.cv, shown_cv),
+                own.unit.replace("biomass", "biommass"),  # as GMACS spells it
+                *(fit["catchability"][n], own.timing, fit["predicted"][n]),
+            )
+        )
+    columns = "index iq Year Fleet Season Sex Maturity Index base_CV actual_CV Units q Time"
+    return [
+        RULE,
+        *table("Index_fit_summary", f"{columns} Predicted", rows),
+        *matrix("sdnr_MAR_cpue", np.full((len(series), 2), np.nan)),
+    ]
+
+
+def samples_by_series(listing: Listing) -> Samples:
+    """Those of the fitted years."""
+    found: Samples = {name: [] for name in listing.settings.compositions}
+    groups, midpoints = samples_by_likelihood(listing.specification).values(), listing.midpoints
+    for fit, samples in zip(listing.arrays["compositions"], groups, strict=True):
+        first = 0
+        for n, parts in enumerate(samples):
+            rows, first = slice(first, first + len(parts)), first + len(parts)
+            is_bin = np.arange(len(midpoints)) < np.array([[len(own.observed)] for own in parts])
+            sample = Sample(
+                parts,
+                fit["observed"][rows][is_bin],
+                fit["predicted"][rows][is_bin],
+                midpoints[is_bin.nonzero()[1]],
+                *(fit[name][n] for name in ("sample_size", "effective_size", "score", "weight")),
+            )
+            if last_year_needed(parts[0]) <= listing.last_year:
+                found[parts[0].series].append(sample)
+    return found
+
+
+def compositions(listing: Listing, samples: Samples) -> Lines:
+    fits, sample_sizes, block, numbered = [], [], 1, composition_numbers(listing)
+    statistics = np.full((max(numbered.values(), default=0), 3), np.nan)  # numbers may be skipped
+    for name, series in listing.settings.compositions.items():
+        for count, own in enumerate(samples[name], start=1):
+            fits.append(row(block, numbered[name], _sample_fit(own)))
+            multiplier = own.effective_size / own.sample_size if own.sample_size else 1.0
+            whole = int(own.sample_size + 1e-9)  # GMACS shows whole crab, but fits with fractions
+            sample_sizes.append(row(numbered[name], count, multiplier, multiplier * whole, whole))
+        spread = _residual_spread(samples[name], series.likelihood)
+        statistics[numbered[name] - 1] = *spread, _francis_weight(samples[name])
+        block += len(series.parts)
+    columns = "Original_series Modified_series Year Fleet Season Sex Type Shell Maturity Nsamp"
+    sizes = "series row multiplier effective_ss input_ss"
+    return [
+        RULE,
+        *table("Size_fit_summary", f"{columns} DataVec_(obs) DataVec_(pred)", fits),
+        RULE,
+        *table("Sample_size_multipliers", sizes, sample_sizes),
+        "#Size data: standard deviation and median",
+        *matrix("sdnr_MAR_lf", statistics[:, :2]),
+        "#Size data: Francis multipliers",
+        *vector("Francis_weights", statistics[:, 2]),
+        "",
+    ]
+
+
+def _sample_fit(sample: Sample) -> str:
+    """The first part's codes, then the shell and maturity that all parts share, if they do."""
+    first = sample.parts[0]
+    shells, states = ({getattr(own, key) for own in sample.parts} for key in ("shell", "maturity"))
+    shared = [own.pop() if len(own) == 1 else ALL for own in (shells, states)]
+    return row(
+        *(first.year, word(first.fleet), first.season, _code(first.sex), first.type),
+        *map(_code, (first.shell, first.maturity, *shared)),
+        *(sample.stated_size, numbers(sample.observed), numbers(sample.predicted)),
+    )
+
+
+def _residual_spread(samples: list[Sample], likelihood: str) -> tuple[float, float]:
+    """The standard deviation of the Pearson residuals, and their median size."""
+
+    def residuals(sample: Sample) -> Float[np.ndarray, " bin"]:
+        is_robust = likelihood == "robust"
+        share = sample.observed + _TINY if is_robust else sample.predicted
+        variance = share * (1 - share) / sample.effective_size + _TINY * (not is_robust)
+        return (sample.observed - sample.predicted) / np.sqrt(np.maximum(variance, _TINY**2))
+
+    pooled = np.concatenate([[], *(residuals(own) for own in samples if own.effective_size > 0)])
+    if not len(pooled):
+        return np.nan, np.nan
+    return float(pooled.std()), np.sort(abs(pooled))[(len(pooled) - 1) // 2]
+
+
+def _francis_weight(samples: list[Sample]) -> float:
+    """One over the variance of the standardised residuals of mean size, as GMACS takes it."""
+    residuals = []
+    for own in samples:
+        mean = own.predicted @ own.sizes
+        variance = own.predicted @ own.sizes**2 - mean**2
+        precision = own.stated_size / variance if variance > 0 else np.nan
+        residuals.append((own.observed @ own.sizes - mean) * np.sqrt(precision))
+    count = len(residuals)
+    return float(count / ((count - 1) * np.var(residuals) or np.nan)) if count > 1 else np.nan
+
+
+def increments(listing: Listing) -> Lines:
+    fits = {
+        listing.sexes[int(sex)]: zip(fit["predicted"], fit["score"], strict=True)
+        for sex, fit in listing.arrays["increments"].items()
+    }
+    rows = []
+    for own in listing.specification.increments:
+        predicted, score = next(fits[own.sex]) if own.sex in fits else (np.nan, np.nan)
+        sex = listing.sexes.index(own.sex) + 1
+        rows.append(row(sex, own.size, own.size + own.increment, own.size + predicted, score))
+    columns = "sex premolt_size obs_postmolt_size prd_postmolt_size nll"
+    lines = [RULE, "", "## Fits to non-tagging growth data", *table("growth_data", columns, rows)]
+    return lines if rows else []
