@@ -99,11 +99,12 @@ def read_table(
 
 
 def _body(sheet: Sheet, header_line: int) -> tuple[list[Record], list[Record]]:
-    """The rows under the header, and the comments among them."""
+    """The rows under the header, and the comments among them. A row of NA is an empty row."""
     body: list[Record] = []
     comments: list[Record] = []
     for record in sheet.records():
-        if record[0] > header_line:
+        is_empty = all(is_missing(cell) and not is_spreadsheet_error(cell) for cell in record[1])
+        if record[0] > header_line and not is_empty:
             (comments if is_comment(sheet, record[1]) else body).append(record)
     return body, comments
 

@@ -130,10 +130,10 @@ def test_a_row_that_starts_with_a_spreadsheet_error_is_refused(folder, error):
         read_model(folder)
 
 
-def test_comments_are_still_comments(folder):
+def test_comments_and_rows_of_nothing_are_passed_over(folder):
     clean = rows_of(folder, "cpue")
     with (folder / "cpue.csv").open("a") as stream:
-        stream.write('########\n## to do, "soon\n#check!\n#2025,1,0.1\n')
+        stream.write('########\n## to do, "soon\n#check!\n#2025,1,0.1\nNA,NA,NA\n')
     assert rows_of(folder, "cpue") == clean
 
 
