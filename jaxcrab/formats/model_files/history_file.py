@@ -1,7 +1,6 @@
 """Reading a history of past assessments, from a table or from a model's ``[history]``."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -12,6 +11,7 @@ from jaxcrab.errors import Finding, Place, expected_one_of
 from jaxcrab.formats.model_files.model_file import ModelFiles
 from jaxcrab.formats.model_files.toml_document import Document
 from jaxcrab.formats.tables.cells import Exact, fold, unguard_text
+from jaxcrab.formats.tables.dates import read_year
 from jaxcrab.formats.tables.heading_units import parse_unit, split_heading
 from jaxcrab.formats.tables.reader import Reading, Row, read_table
 from jaxcrab.formats.tables.sheets import read_source
@@ -25,7 +25,7 @@ from jaxcrab.models.history import (
     History,
     PastYear,
 )
-from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR, Settings
+from jaxcrab.models.settings import Settings
 from jaxcrab.units import TONNES_PER
 
 _VALUES = (*STATUS_COLUMNS, *BASIS_COLUMNS)
@@ -42,7 +42,6 @@ _OTHER_NAMES = {
     "m": "natural_mortality",
     "unit": "weight_unit",
 }
-_FISHING_YEAR = re.compile(r"(\d{4})\s*[/\u2013-]\s*(\d\d|\d{4})")
 _LARGEST_RATE = 10.0  # per year
 
 _Cells = Mapping[str, Row]  # for each column, the row that holds its cell and can locate it
@@ -196,7 +195,7 @@ def _past_year(cells: _Cells, weight_unit: str, units: Mapping[str, str]) -> Pas
             values[column] = row.number(column, 0) * (factor or 1)
         elif column in _VALUES:
             values[column] = row.number(column, 0, _LARGEST_RATE)
-    return PastYear(cells["year"].place, _year(cells["year"]), values)
+    return PastYear(cells["year"].place, read_year(cells["year"], "year"), values)
 
 
 def _factor(row: Row, column: str, label: str, weight_unit: str) -> float:
@@ -221,13 +220,3 @@ def _share(row: Row) -> float:
     if (cell := row.cells["buffer"]).endswith("%"):
         return replace(row, cells={"buffer": cell[:-1].strip()}).number("buffer", 0, 100) / 100
     return row.number("buffer", 0, 1)
-
-
-def _year(row: Row) -> int:
-    """A fishing year such as 2019/20 goes by the year in which it starts, as in the model."""
-    if span := _FISHING_YEAR.fullmatch(cell := row.cells["year"]):
-        first = int(span[1])
-        if not any(str(last).endswith(span[2]) for last in (first, first + 1)):
-            raise row.error("year", f"expected one fishing year, such as 2019/20; found {cell}")
-        row = replace(row, cells={"year": span[1]})
-    return row.integer("year", FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
