@@ -10,7 +10,6 @@ from jaxcrab.advice.gmacs_comparison import COMPARED
 from jaxcrab.advice.point import by_year, evaluate_stage, group_fleets
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.intervals import bounded_interval, lognormal_interval
-from jaxcrab.inference.fitting.uncertainty import derived_standard_errors
 from jaxcrab.results import Stage
 
 
@@ -34,8 +33,8 @@ def fit_stage(estimate: Estimate) -> Stage:
         "on_bounds": parameters.loc[estimate.on_bound, "name"].tolist(),
         "flat_directions": curvature.flat,
     }
-    for _, theirs in model.as_gmacs()[-1:]:
-        errors, _ = derived_standard_errors(theirs, estimate.values, curvature)
+    if model.as_gmacs():
+        errors = estimate.gmacs_errors
         summary["standard_errors"]["as_gmacs"] = {name: errors[name] for name in COMPARED}
     points, trajectory = point.tables["reference_points"], point.tables["trajectory"]
     tables = point.tables | {

@@ -10,13 +10,18 @@ from jaxtyping import Float
 from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.parameters import Values
-from jaxcrab.models.interface import Census, Itemised, Model, Projectable
+from jaxcrab.models.interface import Census, GmacsListed, Itemised, Model, Projectable
 
 Quantities = dict[str, np.ndarray]
 
+_LISTED = "listed by GMACS"
+
 
 def _derive(model: Model, values: Values) -> tuple[Any, Any]:
-    return model.reference_points(values), model.trajectory(values)
+    points = model.reference_points(values)
+    # Beside the trajectory, they cost no program and no search of their own.
+    listed = model.listed_quantities(values, points) if isinstance(model, GmacsListed) else {}
+    return points, {**model.trajectory(values), _LISTED: listed}
 
 
 def _detail(model: Model, values: Values) -> dict[str, Any]:
@@ -25,6 +30,7 @@ def _detail(model: Model, values: Values) -> dict[str, Any]:
         "fitted": model.fitted(values),
         "scores": model.pointwise(values).score if isinstance(model, Itemised) else (),
         "census": tuple(model.census(values)) if isinstance(model, Projectable) else (),
+        _LISTED: model.listed_arrays(values) if isinstance(model, GmacsListed) else {},
     }
 
 
@@ -60,6 +66,21 @@ def detail(
 
 def census_at(model: Model, values: Float[np.ndarray, " parameter"]) -> Census:
     return Census(*jax.device_get(_DETAIL.bind(model)(values)["census"]))
+
+
+def as_gmacs_prints(model: Model) -> Model:
+    """The model whose advice is what GMACS prints. One that follows no version has its own."""
+    return [model, *(theirs for _, theirs in model.as_gmacs())][-1]
+
+
+def listed_quantities(model: Model, values: Float[np.ndarray, "row parameter"]) -> Quantities:
+    """By row: the reference points, MMB, and what else GMACS gives standard errors for."""
+    points, trajectory = DERIVE.over(model, values)
+    return {**points, "mmb": trajectory["mmb"], **trajectory[_LISTED]}
+
+
+def listed_arrays(model: Model, values: Float[np.ndarray, " parameter"]) -> dict[str, Any]:
+    return dict(jax.device_get(_DETAIL.bind(model)(values)[_LISTED]))
 
 
 def compile_reporting(model: Model) -> None:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 from jaxcrab.advice.point import evaluate_stage
 from jaxcrab.advice.version_choice import versions_at_values
 from jaxcrab.api.stages.gathering import gather
+from jaxcrab.api.stages.gmacs_output import with_gmacs_output
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.models.interface import Model
 from jaxcrab.results import Result
@@ -40,7 +41,8 @@ def run_evaluation(model: Model, given: ParameterFile | None) -> Result:
         warnings=(*warnings, *stage.warnings, *versions_at_values(model, _in_order(model, given))),
     )
     at_estimate = bool(given and given.objective and not warnings)
-    return gather("evaluate", model, {"evaluate": stage}, {}, given, at_estimate=at_estimate)
+    result = gather("evaluate", model, {"evaluate": stage}, {}, given, at_estimate=at_estimate)
+    return with_gmacs_output(result, model, _in_order(model, given))
 
 
 class Start(NamedTuple):

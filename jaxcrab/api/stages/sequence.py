@@ -10,6 +10,7 @@ from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.version_choice import versions_refitted
 from jaxcrab.api.stages.gathering import as_gmacs_par, gather
 from jaxcrab.api.stages.given_values import saved_start
+from jaxcrab.api.stages.gmacs_output import with_gmacs_output
 from jaxcrab.api.stages.review import review_posterior, saved_jitter
 from jaxcrab.api.stages.saved import announce
 from jaxcrab.compute.cluster import connect
@@ -110,4 +111,5 @@ def run_stages(
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
         table["fit_converged"] = stages["fit"].converged
+    result = with_gmacs_output(result, model, fitted.values, fitted)
     return replace(result, gmacs_par=as_gmacs_par(fitted, converged=stages["fit"].converged))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
+from jaxcrab.inference.derived import as_gmacs_prints, listed_quantities
 from jaxcrab.inference.fitting.optimise import GRADIENT_TOLERANCE, Optimum, positive_curvature
 from jaxcrab.inference.fitting.uncertainty import (
     Curvature,
@@ -49,6 +50,12 @@ class Estimate:
         positions, own = self.curvature.positions, np.full(len(self.values), np.nan)
         own[positions] = self.curvature.standard_errors(np.eye(len(positions)))
         return {**points, **series, "parameters": own}
+
+    @cached_property
+    def gmacs_errors(self) -> dict[str, np.ndarray]:
+        """The standard errors of what GMACS would print."""
+        theirs = as_gmacs_prints(self.model)
+        return dict(derived_standard_errors(theirs, self.values, self.curvature, listed_quantities))
 
     @property
     def converged(self) -> bool:

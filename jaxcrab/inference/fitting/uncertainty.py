@@ -1,6 +1,8 @@
 """Standard errors from the Hessian, and the directions that the data leave undetermined."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -8,7 +10,7 @@ from jaxtyping import Float, Int
 
 from jaxcrab.core.parameters import Parameters
 from jaxcrab.inference.derivatives import Rows, differences
-from jaxcrab.inference.derived import Quantities, derive
+from jaxcrab.inference.derived import derive
 from jaxcrab.models.interface import Model
 
 # An eigenvalue of the Hessian, scaled to a unit diagonal, below which differencing cannot tell it
@@ -73,13 +75,17 @@ def analyse_hessian(
 
 
 def derived_standard_errors(
-    model: Model, values: Float[np.ndarray, " parameter"], curvature: Curvature
-) -> tuple[Quantities, Quantities]:
-    """Standard errors of the reference points and of each series by year."""
+    model: Model,
+    values: Float[np.ndarray, " parameter"],
+    curvature: Curvature,
+    derive: Callable[[Model, Rows], Any] = derive,
+) -> Any:
+    """Standard errors of what ``derive`` gives: the reference points, and each series by year."""
     leaves, structure = jax.tree.flatten(derive(model, values[None]))
 
     def side_by_side(points: Rows) -> Rows:
-        return np.column_stack(jax.tree.leaves(derive(model, points)))
+        outputs = jax.tree.leaves(derive(model, points))
+        return np.hstack([own.reshape(len(points), -1) for own in outputs])
 
     slopes = differences(side_by_side, model.parameters, values, curvature.positions, central=False)
     ends = np.cumsum([leaf.size for leaf in leaves])
