@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jaxcrab.compute.devices import current_places, on_all_cores, takes_gpu_path
 from jaxcrab.compute.programs import Program
 
+LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES = 32
 
 ItemT = TypeVar("ItemT")
@@ -31,7 +32,32 @@ def stack_models(models: Sequence[Any]) -> Any:
     return jax.tree.unflatten(structure, stacked)
 
 
-class BatchedProgram:
+def each_lane(function: Callable[..., Any], models: Any, *arguments: Any) -> Any:
+    """Within a program, a function of stacked models and of arguments with a first axis of lanes.
+
+    A single lane is not vmapped, which makes a simpler program.
+    """
+    if len(jax.tree.leaves(arguments)[0]) > 1:
+        axes = jax.tree.map(lambda leaf: None if _is_shared(leaf) else 0, models)
+        return jax.vmap(function, (axes, *[0] * len(arguments)), axis_name=LANE)(models, *arguments)
+    model = jax.tree.map(lambda leaf: leaf if _is_shared(leaf) else leaf[0], models)
+    outputs = function(model, *jax.tree.map(lambda leaf: leaf[0], arguments))
+    return jax.tree.map(lambda output: output[None], outputs)
+
+
+class LaneProgram:
+    """A function of stacked models and other arguments, which spreads its work by ``each_lane``."""
+
+    def __init__(self, function: Callable[..., Any], *, quick: bool = False) -> None:
+        """A single lane's program is always compiled ``quick``."""
+        self.batched, self._single = Program(function, quick=quick), Program(function, quick=True)
+
+    def bind(self, models: Sequence[Any]) -> Callable[..., Any]:
+        """The function of the other arguments, for a full batch of models of one structure."""
+        return (self._single if len(models) == 1 else self.batched).bind(stack_models(models))
+
+
+class BatchedProgram(LaneProgram):
     """A function of a model and a parameter vector, vmapped over both."""
 
     def __init__(self, function: Callable[[Any, Any], Any], lanes: int | None = None) -> None:
@@ -39,22 +65,11 @@ class BatchedProgram:
         self._lanes = lanes
 
         def batched(models: Any, values: Any) -> Any:
-            axes = jax.tree.map(lambda leaf: None if _is_shared(leaf) else 0, models)
-            return jax.vmap(function, in_axes=(axes, 0))(models, values)
+            return each_lane(function, models, values)
 
-        def single(model: Any, values: Any) -> Any:
-            return jax.tree.map(lambda output: output[None], function(model, values[0]))
-
-        for wrapper in (batched, single):
-            wrapper.__module__ = function.__module__
-            wrapper.__qualname__ = f"{function.__qualname__}.{wrapper.__name__}"
-        self.batched, self._single = Program(batched), Program(single, quick=True)
-
-    def bind(self, models: Sequence[Any]) -> Callable[[Float[np.ndarray, "lane parameter"]], Any]:
-        """The function of one vector for each of a full batch of models of the same structure."""
-        if len(models) == 1:
-            return self._single.bind(models[0])
-        return self.batched.bind(stack_models(models))
+        batched.__module__ = function.__module__
+        batched.__qualname__ = f"{function.__qualname__}.batched"
+        super().__init__(batched)
 
     def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
         """Results for any number of vectors and one model, stacked on the host."""

@@ -41,6 +41,15 @@ def configure() -> None:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
+def unfused(number: jax.Array) -> jax.Array:
+    """The same number, by a way that keeps the loop around it from becoming one kernel.
+
+    A kernel that holds a whole gradient takes three times as long to compile as its parts do.
+    XLA fuses no loop that sorts.
+    """
+    return jax.lax.sort(jax.numpy.stack([number, number]))[0]
+
+
 def compile_options(device: Any, quick: bool) -> dict[str, Any]:
     """Those of our options that this XLA knows and the user has not set."""
     wanted = _FASTER | _QUICKER if quick else _FASTER

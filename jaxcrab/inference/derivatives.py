@@ -4,24 +4,26 @@ Differencing the exact gradient gives the Hessian to about eight digits from the
 optimiser has already compiled. ``jax.hessian`` would triple the time of a first fit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
-import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Float, Int
 
-from jaxcrab.compute.batching import BatchedProgram
-from jaxcrab.core.parameters import Parameters, Values
-from jaxcrab.models.interface import Model
+from jaxcrab.core.parameters import Parameters
+from jaxcrab.inference.descent.loop import gradients_at
 
 Rows = Float[np.ndarray, "row column"]
 
 
-def _value_and_gradient(model: Model, values: Values) -> tuple[Float[Array, ""], Values]:
-    return jax.value_and_grad(model.objective)(values)
+class _ValueAndGradient:
+    """The objective and its gradient, from the program that fits."""
+
+    def over(self, model: Any, values: Rows) -> tuple[Float[np.ndarray, " row"], Rows]:
+        return gradients_at([model], [values])[0]
 
 
-VALUE_AND_GRADIENT = BatchedProgram(_value_and_gradient)
+VALUE_AND_GRADIENT = _ValueAndGradient()
 
 
 def parameter_scale(
@@ -43,6 +45,14 @@ def differences(
 
     One-sided differences cost half as much and are good to about six digits.
     """
+    points, divide = _stencil(parameters, values, positions, central)
+    return divide(function(points))
+
+
+def _stencil(
+    parameters: Parameters, values: np.ndarray, positions: np.ndarray, central: bool
+) -> tuple[Rows, Callable[[Rows], Rows]]:
+    """Where to evaluate a function, and how to get its derivatives from what it gives there."""
     lower, upper = np.asarray(parameters.lower), np.asarray(parameters.upper)
     steps = np.diag(parameter_scale(parameters, values) * (1e-5 if central else 1e-7))[positions]
     if central:
@@ -52,21 +62,35 @@ def differences(
             np.where(values + steps <= upper, values + steps, values - steps),
             values[None],
         )
-    outputs = function(np.concatenate([ahead, behind]))
-    return (outputs[: len(ahead)] - outputs[len(ahead) :]) / (ahead - behind).sum(axis=1)[:, None]
+    moved = np.arange(len(positions)), positions
+    widths = (ahead - behind)[moved][:, None]
+    return (
+        np.concatenate([ahead, behind]),
+        lambda outputs: (outputs[: len(ahead)] - outputs[len(ahead) :]) / widths,
+    )
 
 
 def hessian(
-    model: Model,
+    model: Any,
     values: Float[np.ndarray, " parameter"],
     positions: Int[np.ndarray, " free"],
     *,
     central: bool = True,
 ) -> Float[np.ndarray, "free free"]:
     """The objective's second derivatives by the parameters at ``positions``."""
+    return hessians([(model, values, positions)], central=central)[0]
 
-    def gradients(points: Rows) -> Rows:
-        return VALUE_AND_GRADIENT.over(model, points)[1][:, positions]
 
-    second = differences(gradients, model.parameters, values, positions, central=central)
-    return (second + second.T) / 2
+def hessians(
+    places: Sequence[tuple[Any, np.ndarray, np.ndarray]], *, central: bool = True
+) -> list[Float[np.ndarray, "free free"]]:
+    """The same for several models of one structure, each with its values and positions."""
+    stencils = [_stencil(model.parameters, at, by, central) for model, at, by in places]
+    found = gradients_at([model for model, *_ in places], [points for points, _ in stencils])
+    seconds = [
+        divide(gradients[:, positions])
+        for (*_, positions), (_, divide), (_, gradients) in zip(
+            places, stencils, found, strict=True
+        )
+    ]
+    return [(second + second.T) / 2 for second in seconds]

@@ -121,7 +121,8 @@ class Saddle(Trend):
         return -(values[2] ** 2)
 
 
-def test_a_saddle_is_not_convergence():
+def test_a_saddle_is_not_convergence(monkeypatch):
+    monkeypatch.setattr("jaxcrab.inference.fitting.saddles._MOST_SADDLES", 0)
     with pytest.warns(AssessmentWarning, match="saddle in spare"):
         assert not jaxcrab.fit(make(Saddle, spare=(0, -1, 1)), progress=False).converged
 

@@ -12,8 +12,8 @@ from jaxcrab.compute.batching import stack_models
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import DERIVE
-from jaxcrab.inference.fitting.newton import Box, NewtonState
-from jaxcrab.inference.fitting.optimise import STEP
+from jaxcrab.inference.descent.box import Box
+from jaxcrab.inference.descent.loop import LOOP, Round, gradients_at
 from jaxcrab.inference.sampling import nuts
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.jump_tuning import Plateaus, first_jumps
@@ -60,13 +60,12 @@ def test_an_unusable_cache_costs_only_time(count_traces, model, tmp_path):
 
 def test_peels_share_the_fits_program_and_batch_rightly(model, estimates):
     alone = [VALUE_AND_GRADIENT.over(model.peel(n), estimates[None])[0][0] for n in range(8)]
-    compiled = len(VALUE_AND_GRADIENT.batched._compiled)
-    together, _ = VALUE_AND_GRADIENT.bind([model.peel(n) for n in range(8)])(
-        np.tile(estimates, (8, 1))
-    )
+    compiled = len(LOOP.batched._compiled)
+    found = gradients_at([model.peel(n) for n in range(8)], [estimates[None]] * 8)
+    together = [objectives[0] for objectives, _ in found]
     np.testing.assert_allclose(together, alone, rtol=1e-13)
     assert len(set(alone)) == 8
-    assert len(VALUE_AND_GRADIENT.batched._compiled) == compiled
+    assert len(LOOP.batched._compiled) == compiled
 
 
 def assert_lowers_for_cuda(program, *arguments):
@@ -84,18 +83,16 @@ def assert_lowers_for_cuda(program, *arguments):
 def test_the_batched_programs_lower_for_cuda_without_callbacks(name):
     model = jaxcrab.load(name)
     values, seed = model.parameters.start, np.zeros(2, np.uint32)
-    for program in (VALUE_AND_GRADIENT, DERIVE):
-        assert_lowers_for_cuda(program.batched, stack_models([model] * 4), np.tile(values, (4, 1)))
+    models, lanes, numbers = stack_models([model] * 4), np.tile(values, (4, 1)), np.ones(4)
+    # One of the models takes dense steps, and the other limited-memory ones.
+    inverse = lanes[:, :, None] * values if name == "nsrkc-21.0" else lanes
+    task = Round(lanes, Box(*[lanes] * 3, numbers), inverse, np.ones(4, int), numbers, numbers)
+    assert_lowers_for_cuda(LOOP.batched, models, task, lanes[:, None], 0)
+    assert_lowers_for_cuda(DERIVE.batched, models, lanes)
     assert_lowers_for_cuda(SIMULATE, model, values, seed)
 
 
-def test_the_optimiser_and_the_sampler_lower_for_cuda_without_callbacks(model):
-    vectors, scalars = np.ones((4, 5)), np.ones(4)
-    box, state = (
-        Box(*[vectors] * 3, scalars),
-        NewtonState(vectors, scalars, vectors, np.ones((4, 5, 5)), scalars),
-    )
-    assert_lowers_for_cuda(STEP, None, box, state, vectors, scalars, vectors, scalars > 0)
+def test_the_sampler_lowers_for_cuda_without_callbacks(model):
     free = model.parameters.estimated.sum()
     around = Coordinates.around(model, model.parameters.start, np.zeros(free), np.eye(free))
     kernel = nuts.Kernel(model, around, first_jumps(Plateaus([0], np.zeros(free, bool)), around))

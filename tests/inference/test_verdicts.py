@@ -294,7 +294,8 @@ def test_the_step_size_is_tuned_to_its_target():
     assert np.exp(tuning.log_mean) == pytest.approx(-np.log(0.8), rel=0.1)
 
 
-def test_a_run_that_ends_on_a_saddle_or_has_no_finite_objective_has_not_converged():
+def test_a_run_that_ends_on_a_saddle_or_has_no_finite_objective_has_not_converged(monkeypatch):
+    monkeypatch.setattr("jaxcrab.inference.fitting.saddles._MOST_SADDLES", 0)
     model = shaped("double well", -2, 1, 0, spare=(0.5, -3, 3))
     estimate = fit_model(model, Runner())
     top, broken = np.array([*ESTIMATE, 0]), replace(model, observed=model.observed * np.inf)

@@ -9,7 +9,9 @@ from jaxtyping import Bool, Float, Int
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
 from jaxcrab.inference.derived import as_gmacs_prints, listed_quantities
-from jaxcrab.inference.fitting.optimise import GRADIENT_TOLERANCE, Optimum, positive_curvature
+from jaxcrab.inference.fitting.curvature import positive_curvature
+from jaxcrab.inference.fitting.optimise import GRADIENT_TOLERANCE, Optimum, Run
+from jaxcrab.inference.fitting.saddles import leave_saddles
 from jaxcrab.inference.fitting.uncertainty import (
     Curvature,
     analyse_hessian,
@@ -103,19 +105,38 @@ def examine(model: Model, optimum: Optimum) -> Estimate:
     )
 
 
-def with_saddle(model: Any, optimum: Optimum, held: int = -1) -> Optimum:
+def settle(run: Run, optimum: Optimum) -> Estimate:
+    """The estimate where a minimisation ended or, if that is a saddle, below it."""
+
+    def inspect(optimum: Optimum) -> tuple[Estimate, Curvature]:
+        estimate = examine(run.model, optimum)
+        return estimate, estimate.curvature
+
+    return leave_saddles(run, optimum, inspect)
+
+
+def off_saddles(run: Run, optimum: Optimum) -> Optimum:
+    """The same for a sweep's run, at half the cost. It is marked if it still ends on a saddle."""
+    return leave_saddles(run, optimum, lambda own: _inspect(run.model, own, run.held))
+
+
+def with_saddle(model: Any, optimum: Optimum) -> Optimum:
     """The end of a sweep's run, marked if it is a saddle by the rule that a fit is judged by."""
+    return _inspect(model, optimum, -1)[0]
+
+
+def _inspect(model: Any, optimum: Optimum, held: int) -> tuple[Optimum, Curvature | None]:
     parameters, values = model.parameters, optimum.values
     moves = parameters.estimated & (parameters.lower < values) & (values < parameters.upper)
     interior = np.setdiff1d(np.flatnonzero(moves), [held])
     if not (optimum.converged and len(interior)):
-        return optimum
+        return optimum, None
     # One-sided differences cost half as much, but their error can look like a saddle.
     for central in (False, True):
         second = hessian(model, values, interior, central=central)
         if not (curvature := analyse_hessian(parameters, interior, second)).downward:
             break
-    return _marked(optimum, curvature)
+    return _marked(optimum, curvature), curvature
 
 
 def _marked(optimum: Optimum, curvature: Curvature) -> Optimum:

@@ -14,13 +14,13 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import detail
-from jaxcrab.inference.fitting.estimate import Estimate, examine, with_saddle
+from jaxcrab.inference.fitting.estimate import Estimate, off_saddles, settle
 from jaxcrab.inference.fitting.optimise import Optimum, Run, minimise
 from jaxcrab.models.interface import Model
 
 _ERROR_OF = "error_of_"
 
-# What is worked out where a run ends: whether it is a saddle, or that and its standard errors.
+# What is done where a run ends: nothing, leaving any saddle, or that and its standard errors.
 Scrutiny = Literal["none", "saddle", "errors"]
 
 
@@ -45,7 +45,7 @@ def fit_model(model: Model, runner: Runner, saved: np.ndarray | None = None) -> 
         raise InputError(
             f"expected starting values with a finite objective; not finite: {', '.join(broken)}"
         )
-    return examine(model, optimum)
+    return settle(run, optimum)
 
 
 def refit(
@@ -77,9 +77,9 @@ def _fit_batch(
     for (run, scrutiny), optimum in zip(batch, optima, strict=True):
         errors = {}
         if scrutiny == "saddle":
-            optimum = with_saddle(run.model, optimum, run.held)
+            optimum = off_saddles(run, optimum)
         elif scrutiny == "errors" and optimum.converged:
-            estimate = examine(run.model, optimum)
+            estimate = settle(run, optimum)
             optimum = estimate.optimum
             errors = estimate.standard_errors if optimum.converged else {}
         outcomes.append(

@@ -2,50 +2,50 @@
 
 Users set no phases. From a distant start, any parameters that set the model's scale are fitted
 first. A barrier keeps every parameter off its bounds, where curves saturate and gradients vanish;
-it is then taken away and the true objective is minimised. Each round of quasi-Newton steps
-starts from a fresh Hessian or, in a sweep, at first from that of the estimate.
+it is then taken away and the true objective is minimised. Each round of quasi-Newton steps is one
+launch of the device's loop. It starts from a recent Hessian or, in a sweep, at first from that of
+the estimate.
 """
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Shaped
 
 from jaxcrab.compute.batching import fill_lanes, lanes_for
-from jaxcrab.compute.programs import Program
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, hessian, parameter_scale
-from jaxcrab.inference.fitting.newton import (
-    Box,
-    NewtonState,
-    apply_within,
-    blocked,
-    damped_newton,
-    largest_gradient,
-)
+from jaxcrab.compute.devices import takes_gpu_path
+from jaxcrab.inference.derivatives import hessians, parameter_scale
+from jaxcrab.inference.descent.box import Box
+from jaxcrab.inference.descent.loop import Descent, Reached, Round
+from jaxcrab.inference.fitting.curvature import damped_inverse, inverse_diagonal
 
 GRADIENT_TOLERANCE = 1e-6
 
-_STEPS_PER_ROUND, _STEPS_TO_CHECK = 100, 10
+_STEPS_PER_ROUND = 100
+_LIMITED_STEPS = 20  # times as many, for the limited-memory method's cheaper and poorer steps
 
 
 class _Stage(NamedTuple):
     barrier: float  # its weight
     rounds: int
     tolerance: float
-    least_gain: float  # the stage ends when ``_STEPS_TO_CHECK`` good steps gain less
+    least_gain: float  # a round ends when ten good steps gain less
     steps: int = _STEPS_PER_ROUND
+    damping: float = 0.01  # added to the curvature at first, as a share of the largest gradient
+    is_fresh: bool = True  # without a guide it takes a Hessian, or else uses the last one
 
 
 _SCALING = _Stage(1.0, 1, 1e-2, 1.0, 40)
-_BARRIERS = [_Stage(weight, 1, 1e-2, 0.1) for weight in (10.0, 1.0, 0.1)]
-_FINAL = _Stage(0.0, 20, GRADIENT_TOLERANCE, -np.inf)
+_FIRM = [_Stage(weight, 1, 1e-2, 0.1, is_fresh=weight >= 1) for weight in (10, 1, 0.1)]
+# The last barriers fade slowly, lest a parameter slide far toward a bound that it must then leave.
+_LIGHT = [_Stage(0.01, 1, 1e-2, 1e-3, 300), _Stage(0.002, 1, 1e-2, 1e-4, 300, is_fresh=False)]
+_FINAL = _Stage(0.0, 8, GRADIENT_TOLERANCE, -np.inf, 250, is_fresh=False)
+_AGAIN = [_Stage(weight, 2, 1e-2, weight / 10, 300) for weight in (0.1, 0.01, 0.002)]
+_AS_LOW = 0.01  # a second attempt that converges this little above the first replaces it
 
-Lanes = Float[np.ndarray, "lane free"]
+Lanes = Shaped[np.ndarray, " lane"]
 
 
 class Run(NamedTuple):
@@ -102,163 +102,121 @@ def minimise(
         return _Batch(runs, free, guide if len(free) > _STEPS_PER_ROUND else None).minimise()
 
 
-def positive_curvature(
-    second: Float[np.ndarray, "free free"], scale: Float[np.ndarray, " free"]
-) -> Float[np.ndarray, "free free"]:
-    """A Hessian with its eigenvalues made positive."""
-    units = np.outer(scale, scale)
-    scaled = second * units if np.isfinite(second).all() else np.eye(len(scale))
-    eigenvalues, vectors = np.linalg.eigh(scaled)
-    return (vectors * np.maximum(abs(eigenvalues), 1e-8)) @ vectors.T / units
-
-
-def _step(_: None, *lanes: Any) -> tuple[Any, ...]:
-    def one(box: Box, state: NewtonState, trial: Any, value: Any, gradient: Any, live: Any) -> Any:
-        updates, state = jax.lax.cond(
-            live,
-            lambda: damped_newton(box).update(gradient, state, trial, value=value),
-            lambda: (jnp.zeros_like(trial), state),
-        )
-        largest = largest_gradient(state.position, state.gradient, box)
-        return tuple(state), apply_within(trial, updates, box), largest
-
-    # On a CPU, jaxlib's batched Cholesky waits on the thread pool that it runs in, and programs
-    # running side by side can then hold every thread and wait for ever.
-    return jax.lax.platform_dependent(
-        *lanes,
-        cpu=lambda *lanes: jax.lax.map(lambda lane: one(*lane), lanes),
-        default=jax.vmap(one),
-    )
-
-
-STEP = Program(_step)
-
-
 class _Batch:
     """A run's path does not depend on the others in its batch."""
 
     def __init__(self, runs: Sequence[Run], free: np.ndarray, guide: np.ndarray | None) -> None:
         self.runs, self.near, self.free, self.guide = len(runs), runs[0].near, free, guide
-        runs = fill_lanes(runs, lanes_for(runs[0].model))
+        # A CPU has one width for all its work, so that it compiles once. A GPU's fit is not padded.
+        is_alone = len(runs) == 1 and takes_gpu_path()
+        runs = fill_lanes(runs, 1 if is_alone else lanes_for(runs[0].model))
         self.models = [run.model for run in runs]
-        self.values = np.array([run.start for run in runs])
-        self.evaluate = VALUE_AND_GRADIENT.bind(self.models)
-        self.step = STEP.bind(None)
+        self.values = np.array([run.start for run in runs], dtype=float)
+        self.descent = Descent(self.models)
         self.steps = np.zeros(len(runs), dtype=int)
-        tables = [model.parameters for model in self.models]
-        estimated = np.array([table.estimated for table in tables])
-        estimated &= np.arange(estimated.shape[1]) != [[run.held] for run in runs]
-        self.lower = np.where(estimated, [table.lower for table in tables], self.values)[:, free]
-        self.upper = np.where(estimated, [table.upper for table in tables], self.values)[:, free]
-        self.has_barrier = estimated[:, free] & np.isfinite(self.upper - self.lower)
+        self.hessians: dict[int, np.ndarray] = {}  # each run's last, of all that it can move
+        self.moves = np.array([model.parameters.estimated for model in self.models])
+        self.moves &= np.arange(self.moves.shape[1]) != [[run.held] for run in runs]
 
     def minimise(self) -> list[Optimum]:
+        every = np.arange(len(self.models)) < self.runs
         if not self.near:
-            margin = np.where(self.has_barrier, 1e-3 * self.box(1).scale, 0)
-            inside = np.clip(self.values[:, self.free], self.lower + margin, self.upper - margin)
-            self.values[:, self.free] = inside
-            if (first := self.models[0].scale_parameters()[self.free]).any():
-                self.holding(~first).descend(_SCALING)
-            for stage in _BARRIERS:
-                self.descend(stage)
-        value, largest = self.descend(_FINAL)
+            self.leave_bounds(every)
+            if (first := self.moves & self.models[0].scale_parameters()).any():
+                self.descend(_SCALING, every, first)
+                self.hessians.clear()
+            for stage in (*_FIRM, *_LIGHT):
+                self.descend(stage, every, self.moves)
+        value, largest = self.descend(_FINAL, every, self.moves)
+        if (stuck := every & np.isfinite(value) & (largest >= GRADIENT_TOLERANCE)).any():
+            value, largest = self.try_again(stuck, value, largest)
         return [
             Optimum(self.values[run], float(value[run]), float(largest[run]), int(self.steps[run]))
             for run in range(self.runs)
         ]
 
-    def holding(self, held: Bool[np.ndarray, " free"]) -> Self:
-        """A view of these runs, sharing their values, in which some parameters cannot move."""
-        view, position = copy(self), self.values[:, self.free]
-        view.lower, view.upper = (
-            np.where(held, position, bound) for bound in (self.lower, self.upper)
-        )
-        view.has_barrier = self.has_barrier & ~held
-        return view
+    def try_again(self, stuck: Lanes, value: Lanes, largest: Lanes) -> tuple[Lanes, Lanes]:
+        """Lift the runs that stalled away from their bounds, and keep the better of two ends."""
+        ended = self.values
+        self.leave_bounds(stuck)
+        for stage in (*_AGAIN, _FINAL):
+            height, slope = self.descend(stage, stuck, self.moves)
+        is_kept = stuck & (height < value + _AS_LOW * (slope < GRADIENT_TOLERANCE))
+        self.values = np.where(is_kept[:, None], self.values, ended)
+        return np.where(is_kept, height, value), np.where(is_kept, slope, largest)
 
-    def box(self, approach: float) -> Box:
-        scale = np.array(
-            [
-                parameter_scale(m.parameters, v)
-                for m, v in zip(self.models, self.values, strict=True)
-            ]
-        )
+    def leave_bounds(self, chosen: Lanes) -> None:
+        box = self.box(self.moves & chosen[:, None], 1)
+        is_barred = (box.lower < box.upper) & np.isfinite(box.upper - box.lower)
+        margin = np.where(is_barred, 1e-3 * box.scale, 0)
+        self.values = np.clip(self.values, box.lower + margin, box.upper - margin)
+
+    def box(self, moves: Bool[np.ndarray, "lane parameter"], barrier: float) -> Box:
+        tables = [model.parameters for model in self.models]
+        scale = [parameter_scale(*own) for own in zip(tables, self.values, strict=True)]
         return Box(
-            self.lower, self.upper, scale[:, self.free], np.full(len(scale), float(approach))
+            np.where(moves, [table.lower for table in tables], self.values),
+            np.where(moves, [table.upper for table in tables], self.values),
+            np.where(moves, scale, 1),
+            np.full(len(tables), float(barrier)),
         )
 
-    def barrier(self, position: Lanes, weight: float) -> tuple[np.ndarray, Lanes, Lanes]:
-        """A logarithmic barrier's value, gradient and diagonal Hessian."""
-        active = self.has_barrier & (weight > 0)
-        below = np.where(active, position - self.lower, 1)
-        above = np.where(active, self.upper - position, 1)
-        return (
-            -weight * np.log(below * above).sum(axis=1),
-            weight * (1 / above - 1 / below),
-            weight * active * (above**-2 + below**-2),
-        )
-
-    def objective(self, position: Lanes, weight: float) -> tuple[np.ndarray, Lanes]:
-        values = self.values.copy()
-        values[:, self.free] = position
-        value, gradient = map(np.asarray, self.evaluate(values))
-        height, slope, _ = self.barrier(position, weight)
-        return value + height, gradient[:, self.free] + slope
-
-    def curvature(
-        self, gradient: Lanes, box: Box, weight: float, live: np.ndarray, guided: bool
-    ) -> Float[np.ndarray, "lane free free"]:
-        """Each live run's, with the barrier's."""
-        position = self.values[:, self.free]
-        moving, stiffness = ~blocked(position, gradient, box), self.barrier(position, weight)[2]
-        curvature = np.tile(np.eye(len(self.free)), (len(position), 1, 1))
-        for run in np.flatnonzero(live):
-            if guided and self.guide is not None:
-                curvature[run] = self.guide + np.diag(stiffness[run])
-                continue
-            own, scale = np.flatnonzero(moving[run]), box.scale[run]
-            second = hessian(self.models[run], self.values[run], self.free[own], central=False)
-            curvature[run] /= scale**2
-            curvature[run][np.ix_(own, own)] = positive_curvature(
-                second + np.diag(stiffness[run, own]), scale[own]
-            )
-        return curvature
-
-    def descend(self, stage: _Stage) -> tuple[np.ndarray, np.ndarray]:
+    def descend(
+        self, stage: _Stage, chosen: Lanes, moves: Bool[np.ndarray, "lane parameter"]
+    ) -> tuple[Lanes, Lanes]:
         """Give each run's objective and largest gradient at the end of a stage."""
-        weight, box = stage.barrier, self.box(0.5 if stage.barrier else 1)
-        position = self.values[:, self.free]
-        value, gradient = self.objective(position, weight)
-        largest = np.asarray(largest_gradient(position, gradient, box))
-        damping = abs(gradient * box.scale * ~blocked(position, gradient, box)).max(1, initial=1e-6)
+        box = self.box(moves, stage.barrier)
+        at = self.descent.look(self.values, box)
+        largest = box.largest_gradient(at.position, at.gradient)
+        live = chosen.copy()
         for done in range(stage.rounds):
-            live: Bool[np.ndarray, " lane"] = np.arange(len(value)) < self.runs
-            live &= np.isfinite(value) & (largest >= stage.tolerance)
+            live &= np.isfinite(at.value + largest) & (largest >= stage.tolerance)
             if not live.any():
                 break
-            curvature = self.curvature(gradient, box, weight, live, guided=not done)
-            state, trial = NewtonState(position, value, gradient, curvature, damping), position
-            histories = [[own] for own in value]
-            for _ in range(stage.steps + 1):
-                moved, trial, largest = self.step(box, state, trial, value, gradient, live)
-                state, trial, largest = NewtonState(*moved), np.asarray(trial), np.asarray(largest)
-                # Going past the tolerance costs a few steps and makes runs agree more closely.
-                live = live & (largest >= stage.tolerance / 100)
-                live &= [
-                    _gain(*own) > stage.least_gain
-                    for own in zip(histories, np.asarray(state.value), strict=True)
-                ]
-                if not live.any():
-                    break
-                self.steps += live
-                value, gradient = self.objective(trial, weight)
-            position, value, gradient, _, damping = map(np.asarray, state)
-            self.values[:, self.free] = position
-        return value, largest
+            if done and not self.descent.dense:  # for runs that limited memory could not finish
+                self.descent = Descent(self.models, dense=True)
+            steps = stage.steps * (1 if self.descent.dense else _LIMITED_STEPS)
+            # Going past the tolerance costs a few steps and makes runs agree more closely.
+            limits = np.full(len(live), stage.tolerance / 100), np.full(len(live), stage.least_gain)
+            inverse = self.inverse(stage, box, at, live, is_first=not done)
+            before, steepest = at.value, largest
+            at = self.descent.take(Round(self.values, box, inverse, steps * live, *limits))
+            self.values, self.steps = at.position, self.steps + at.steps
+            largest = box.largest_gradient(at.position, at.gradient)
+            if done:  # a fresh Hessian that did not help would not help again
+                live &= (at.value < before - 1e-9) | (largest < steepest / 2)
+        return at.value, largest
 
+    def inverse(
+        self, stage: _Stage, box: Box, at: Reached, live: Lanes, *, is_first: bool
+    ) -> Float[np.ndarray, "lane parameter ..."]:
+        """The inverse Hessian that each live run's round starts from, with the barrier's."""
+        can_move, runs = box.lower < box.upper, np.flatnonzero(live).tolist()
+        moving, stiffness = ~box.blocks(at.position, at.gradient), box.barrier_at(at.position)[2]
+        if not self.descent.dense:
+            inverse = np.zeros(moving.shape)
+            for run in runs:
+                model, values, own = self.place(run, can_move)
+                inverse[run, own] = inverse_diagonal(model, values, own, stiffness[run, own])
+            return inverse
+        guide = self.guide if is_first else None
+        is_fresh = stage.is_fresh or not is_first
+        if guide is None and (due := [run for run in runs if is_fresh or run not in self.hessians]):
+            places = [self.place(run, can_move) for run in due]
+            self.hessians.update(zip(due, hessians(places, central=False), strict=True))
+        inverse = np.zeros(moving.shape + moving.shape[1:])
+        for run in runs:
+            own = np.flatnonzero(moving[run])
+            if guide is None:
+                second, among = self.hessians[run], moving[run, can_move[run]]
+            else:
+                second, among = guide, moving[run, self.free]
+            second, scale = second[np.ix_(among, among)], box.scale[run, own]
+            damping = stage.damping * abs(at.gradient[run, own] * scale).max(initial=0)
+            inverse[run][np.ix_(own, own)] = damped_inverse(
+                second + np.diag(stiffness[run, own]), scale, damping
+            )
+        return inverse
 
-def _gain(history: list[float], value: float) -> float:
-    """Note a run's best value so far, and give what its last good steps have gained."""
-    if value < history[-1]:
-        history.append(value)
-    return history[-1 - _STEPS_TO_CHECK] - value if len(history) > _STEPS_TO_CHECK else np.inf
+    def place(self, run: int, moves: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        return self.models[run], self.values[run], np.flatnonzero(moves[run])

@@ -38,6 +38,11 @@ class Curvature:
     flat: list[list[str]]
     downward: list[list[str]]
 
+    @property
+    def ways_down(self) -> Float[np.ndarray, "downward interior"]:
+        """The directions that curve downward, the steepest first."""
+        return self.undetermined.T[: len(self.downward)]
+
     def standard_errors(
         self, slopes: Float[np.ndarray, "interior output"]
     ) -> Float[np.ndarray, " output"]:
