@@ -14,8 +14,10 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.diagnostics.predictive import check_predictions, compile_checks
 from jaxcrab.inference.derived import derive_one
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.chains import compile_chains
 from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.inference.sampling.pstar import TrueOfl
+from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 
@@ -40,9 +42,21 @@ def _above_ofl(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
+def compile_sampling(model: Model, options: SampleOptions) -> None:
+    """Have this stage's programs ready, which can be done before the fit."""
+    compile_chains(model, options)
+    compile_checks(model, np.asarray(model.parameters.start))
+
+
+def sample_stage(
+    estimate: Estimate,
+    options: SampleOptions,
+    runner: Runner,
+    optima: Float[np.ndarray, "optimum parameter"] | None = None,
+) -> Stage:
+    """Chains start from, and hop between, the fit and those other ``optima`` that hold mass."""
     with meanwhile(compile_checks, estimate.model, estimate.values):
-        posterior = sample_posterior(estimate, options, runner)
+        posterior = sample_posterior(estimate, options, runner, optima)
     model, draws, verdict = estimate.model, posterior.draws, posterior.verdict
     checks = check_predictions(model, posterior.values, options.seed, runner)
     points = {

@@ -16,7 +16,8 @@ from jaxcrab.inference.descent.box import Box
 from jaxcrab.inference.descent.loop import LOOP, Round, gradients_at
 from jaxcrab.inference.sampling import nuts
 from jaxcrab.inference.sampling.coordinates import Coordinates
-from jaxcrab.inference.sampling.jump_tuning import Plateaus, first_jumps
+from jaxcrab.inference.sampling.hops import Hops
+from jaxcrab.inference.sampling.jump_tuning import first_jumps
 from jaxcrab.sweeps.self_test import SIMULATE
 
 
@@ -95,6 +96,7 @@ def test_the_batched_programs_lower_for_cuda_without_callbacks(name):
 def test_the_sampler_lowers_for_cuda_without_callbacks(model):
     free = model.parameters.estimated.sum()
     around = Coordinates.around(model, model.parameters.start, np.zeros(free), np.eye(free))
-    kernel = nuts.Kernel(model, around, first_jumps(Plateaus([0], np.zeros(free, bool)), around))
+    hops = Hops.between(np.zeros((1, free)), np.eye(free)[None])
+    kernel = nuts.Kernel(model, around, first_jumps([0], around), hops)
     chain, seed = nuts.Chain(np.zeros(free), nuts.Tuning.starting_at(1)), np.zeros(2, np.uint32)
     assert_lowers_for_cuda(nuts.RUN_BLOCK, kernel, chain, seed, 5, 0.9, True)

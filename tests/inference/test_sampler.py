@@ -1,7 +1,9 @@
 """The sampler's changes of coordinates and its jumps leave the density as it is."""
 
 import warnings
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -12,8 +14,12 @@ from scipy import stats
 from trend_model import COVARIANCE, ESTIMATE, Trend, make
 
 import jaxcrab
-from jaxcrab.inference.sampling import chains
+from jaxcrab.compute.devices import GPU_PATH_VARIABLE
+from jaxcrab.compute.runner import Runner
+from jaxcrab.inference.fitting.fits import fit_model
+from jaxcrab.inference.sampling import chains, nuts
 from jaxcrab.models.interface import Ridged
+from jaxcrab.options import SampleOptions
 
 
 def thinned(result, name):
@@ -61,6 +67,23 @@ def test_a_curved_ridge_is_followed_to_its_wall():
     assert stats.kstest(standard, stats.truncnorm(-1.5, 1.5).cdf).pvalue > 0.001
     assert stats.kstest((thinned(result, "spare") - standard**2) / 0.01, "norm").pvalue > 0.001
     assert result.summary["divergences"] == 0
+
+
+def test_vmapped_chains_make_the_same_draws_and_lower_for_cuda(monkeypatch):
+    estimate = fit_model(make(Banana, spare=(0, -1, 2.25)), Runner())
+    options, records = SampleOptions(seed=1, chains=3), []
+    for path in "01":
+        monkeypatch.setenv(GPU_PATH_VARIABLE, path)
+        if path == "1":
+            monkeypatch.setattr(nuts, "RUN_BLOCK", None)
+        own = chains.Chains(estimate, options)
+        records.append([own.advance(30, Runner(), adapt=adapt) for adapt in (True, False)])
+    jax.tree.map(partial(assert_allclose, rtol=1e-3, atol=1e-3), *records)
+    stacked = nuts.Chain(own.positions, nuts.Tuning(*np.ones((5, 3))))
+    export = jax.export.export(jax.jit(nuts.RUN_BLOCKS.function), platforms=["cuda"])
+    lowered = export(own.kernel, stacked, np.zeros((3, 2), np.uint32), 25, 0.8, False)
+    assert lowered.platforms == ("cuda",)
+    assert "callback" not in lowered.mlir_module()
 
 
 class Ignoring(Trend):

@@ -17,9 +17,10 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.sampling import chains
-from jaxcrab.inference.sampling.mixing import advice_precision
+from jaxcrab.inference.sampling.mixing import advice_precision, mixing
 from jaxcrab.inference.sampling.modes import weigh_optima
 from jaxcrab.inference.sampling.nuts import Tuning
+from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.inference.sampling.propriety import endless_tails
 from jaxcrab.inference.sampling.verdict import Circumstances, judge
 from jaxcrab.options import SampleOptions
@@ -73,6 +74,13 @@ def assess(model, **options):
     return quietly(jaxcrab.assess, model, runs=16, peels=1, draws=1000, **options)
 
 
+@pytest.fixture
+def unaware(monkeypatch):
+    """Chains that are not told of other optima, as when hops between them are all refused."""
+    begin = chains.Chains.__init__
+    monkeypatch.setattr(chains.Chains, "__init__", lambda *given: begin(*given[:3]))
+
+
 def exact_share(model, beyond):
     """Of the mass, by quadrature."""
     grid = np.linspace(0, 10, 20_001)
@@ -91,7 +99,7 @@ def exact_share(model, beyond):
     ],
     ids=["wider", "twin", "on a bound", "kinked", "flat top"],
 )
-def test_draws_that_miss_a_mode_have_not_converged(model):
+def test_draws_that_miss_a_mode_have_not_converged(model, unaware):
     result = assess(model)
     fit, missed = result.summary["sample"]["optima"]
     assert (fit["run"], fit["visited"], missed["visited"]) == (0, True, False)
@@ -101,6 +109,35 @@ def test_draws_that_miss_a_mode_have_not_converged(model):
     )
     assert not result.converged
     assert not result.summary["sample"]["converged"]
+
+
+@pytest.mark.parametrize(
+    ("model", "other"),
+    [
+        (shaped("normal", 6, 0.4, 0.5), 6),
+        (shaped("normal", 6, 0.01, 0), 6),
+        (shaped("normal", 10, 0.6, 3), 10),
+        (shaped("kinked", 6, 0.1, 1), 6),
+        (shaped("flat top", 6, 0.5, 2), 6),
+    ],
+    ids=["wider", "narrower", "on a bound", "kinked", "flat top"],
+)
+def test_hops_give_each_mode_its_known_weight(model, other):
+    estimate, optima = fit_model(model, Runner()), np.array([[*ESTIMATE, other]])
+    posterior = sample_posterior(estimate, SampleOptions(seed=1), Runner(), optima)
+    is_other = posterior.values[..., 2:] > 3
+    share, ess = exact_share(model, 3), mixing(1.0 * is_other, ("ess_of_mean",)).iloc[0, 0]
+    assert posterior.verdict.failures == ()
+    assert ess > 400
+    assert is_other.mean() == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / ess))
+
+
+def test_chains_start_in_each_mode_that_holds_mass():
+    optima = np.array([[*ESTIMATE, 6]])
+    for depth, expected in ((0.5, [False, True] * 2), (12, [False] * 4)):
+        estimate = fit_model(shaped("normal", 6, 0.4, depth), Runner())
+        starts = chains.Chains(estimate, SampleOptions(seed=1), optima).positions
+        assert (starts[:, 2] > 3).tolist() == expected
 
 
 def test_a_mode_without_mass_changes_nothing():
@@ -116,7 +153,7 @@ def test_modes_that_the_draws_cover_have_converged():
     assert result.converged
 
 
-def test_an_overturned_verdict_shows_wherever_the_draws_do(tmp_path, monkeypatch):
+def test_an_overturned_verdict_shows_wherever_the_draws_do(tmp_path, monkeypatch, unaware):
     monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
     model = shaped("normal", 6, 0.4, 0.5)
     assess(model, out=tmp_path)
@@ -149,7 +186,7 @@ def test_projections_from_overturned_draws_say_so_now_and_later(
 
 
 @pytest.mark.slow
-def test_model_24s_draws_miss_its_lower_optimum():
+def test_model_24s_draws_miss_its_lower_optimum(unaware):
     result = quietly(jaxcrab.assess, "nsrkc-24.0", runs=60, peels=1, simulations=4)
     fit, lower = result.summary["sample"]["optima"]
     assert fit["objective"] - lower["objective"] == pytest.approx(1.786, abs=0.002)

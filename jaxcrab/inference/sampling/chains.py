@@ -1,57 +1,140 @@
 """Chains that warm up together, sharing what they learn of the posterior's shape, then sample."""
 
+from functools import partial
 from itertools import count
+from typing import cast
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
+from jaxcrab.compute.devices import takes_gpu_path
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.journal import Arrays
+from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.bend_tuning import fitted_bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
 from jaxcrab.inference.sampling.jump_tuning import find_plateaus, first_jumps, fitted_jumps
-from jaxcrab.inference.sampling.nuts import Chain, Kernel, Leg, Tuning, run_legs
+from jaxcrab.inference.sampling.kernel import Kernel
+from jaxcrab.inference.sampling.modes import modes_among
+from jaxcrab.inference.sampling.nuts import Chain, Leg, Tuning, run_legs
+from jaxcrab.inference.sampling.whitening import given
+from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
 
 LEG = 250  # transitions between saves
-_ACCEPTANCE = 0.85
+_ACCEPTANCE, _FIRST_STEP = 0.85, 0.16
 # Shares of the warm-up. The coordinates are refitted after every window but the last.
-_WINDOWS = (0.15, 0.2, 0.35, 0.3)
+_WINDOWS = (0.1, 0.25, 0.45, 0.2)
+_FORGOTTEN = 0.15  # the share of the warm-up so far that a refit leaves out, from its start
 
 
 def join_records(records: list[Arrays]) -> Arrays:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *records)
 
 
+def _normal_approximations(
+    estimate: Estimate, around: Coordinates, optima: Rows | None
+) -> tuple[Rows, Float[np.ndarray, "mode free free"]]:
+    """The centres and roots, as unbent positions, of the fit's mode and the heaviest others."""
+    model, free = estimate.model, estimate.free
+    modes = []
+    if optima is not None and len(optima):
+        modes = list(modes_among(model, np.vstack([estimate.values, optima])).values())
+    if len(modes) < 2:
+        return estimate.values[None, free], around.shape[None]
+    kept = [modes[0], *sorted(modes[1:], key=lambda mode: -mode.mass_share)][:MOST_MODES]
+    values, shifts = np.array([mode.values for mode in kept]), partial(around.shifts, model)
+    roots = [
+        mode.root - differences(shifts, model.parameters, mode.values, free).T @ mode.root
+        for mode in kept
+    ]
+    return values[:, free] - shifts(values), np.array(roots)
+
+
+def _lanes(options: SampleOptions, device: str | None = None) -> int:
+    return options.chains if takes_gpu_path(device) else 1
+
+
+def compile_chains(model: Model, options: SampleOptions) -> None:
+    """Have the transitions' program ready. It depends on nothing that a fit finds."""
+    start, identity = np.asarray(model.parameters.start), np.eye(model.parameters.estimated.sum())
+    around = Coordinates.around(model, start, 0 * identity[0], identity)
+    hops = Hops.between(identity[:1], identity[None])
+    kernel = Kernel(model, around, first_jumps([], around), hops)
+    chain = Chain(start[around.free], Tuning.starting_at(_FIRST_STEP))
+    run_legs(_lanes(options), [Leg(kernel, chain, (0,), 1, _ACCEPTANCE, True)])
+
+
 class Chains:
     """Records are by chain and transition: ``values``, and statistics under ArviZ's names."""
 
-    def __init__(self, estimate: Estimate, options: SampleOptions) -> None:
+    def __init__(
+        self, estimate: Estimate, options: SampleOptions, optima: Rows | None = None
+    ) -> None:
         model, self.options, self._legs_made = estimate.model, options, count()
         around = Coordinates.around(model, estimate.values, estimate.gradient, estimate.hessian)
         self.plateaus = find_plateaus(model, around)
-        alone, jumps = self.plateaus.alone, first_jumps(self.plateaus, around)
-        self.kernel = Kernel(model, around.holding(alone), jumps)
-        steps = np.random.default_rng(options.seed).standard_normal((options.chains, len(alone)))
-        self.positions = self.kernel.coordinates.within_walls(model, steps)
-        self.step_size = 0.05
+        held = np.isin(range(len(around.free)), self.plateaus)
+        self._modes = centres, roots = _normal_approximations(estimate, around, optima)
+        self.kernel = Kernel(
+            model,
+            around.holding(held),
+            first_jumps(self.plateaus, around),
+            Hops.between(centres, roots),
+        )
+        generator, starts = (
+            np.random.default_rng(options.seed),
+            np.arange(options.chains) % len(roots),
+        )
+        shapes = [around.shape, *roots[1:]]
+        moves = [given(shapes[own], held) @ generator.standard_normal(len(held)) for own in starts]
+        self.positions = around.within_walls(model, centres[starts], np.array(moves))
+        self.step_size = _FIRST_STEP
 
     def warm_up(self, runner: Runner) -> None:
-        ends = np.round(np.cumsum([0, *_WINDOWS]) * self.options.warmup)
+        ends, seen = np.round(np.cumsum([0, *_WINDOWS]) * self.options.warmup), []
         for window, length in enumerate(np.diff(ends).astype(int).tolist(), start=1):
             record = self.advance(length, runner, adapt=True)
-            if window < len(_WINDOWS):
-                model, coordinates, _ = self.kernel
-                settled = [record[name][:, length // 5 :] for name in ("position", "gradient")]
-                self.kernel = Kernel(
-                    model,
-                    coordinates.refitted(*map(np.concatenate, settled)),
-                    fitted_jumps(self.plateaus, coordinates, *settled),
-                )
+            rows = self.kernel.coordinates.unbent(
+                np.concatenate(record["position"]), np.concatenate(record["gradient"])
+            )
+            seen.append(np.reshape(rows, (2, *record["position"].shape)))
+            settled = np.concatenate(seen, axis=2)[:, :, int(_FORGOTTEN * ends[window]) :]
+            self._refit(*settled, also_coordinates=window < len(_WINDOWS))
+
+    def _refit(
+        self,
+        unbent: Float[np.ndarray, "chain draw free"],
+        gradients: Float[np.ndarray, "chain draw free"],
+        also_coordinates: bool,
+    ) -> None:
+        (model, coordinates, _, hops), (centres, roots) = self.kernel, self._modes
+        pooled, bends = (np.concatenate(unbent), np.concatenate(gradients)), coordinates.bends
+        if also_coordinates:
+            ends = bends.unbent(self.positions)
+            bends, shape = fitted_bends(coordinates.shape, *pooled)
+            coordinates = coordinates._replace(shape=shape, bends=bends)
+            self.positions = bends.positions(ends)
+        if also_coordinates and len(centres) > 1:
+            centres = bends.positions(centres)
+            roots = np.linalg.solve([bends.jacobian(own) for own in centres], roots)
+            hops = Hops.between(centres, roots)
+        positions = bends.positions(pooled[0])
+        jumps = fitted_jumps(
+            self.plateaus,
+            coordinates,
+            positions.reshape(unbent.shape),
+            bends.gradients(positions, pooled[1]),
+        )
+        self.kernel = Kernel(model, coordinates, jumps, hops)
 
     def advance(self, transitions: int, runner: Runner, *, adapt: bool = False) -> Arrays:
         options, records = self.options, []
         tuning = np.tile(Tuning.starting_at(self.step_size), (options.chains, 1))
+        lanes = _lanes(options, runner.device)
         for done in range(0, transitions, LEG):
             length = min(LEG, transitions - done)
             legs = [
@@ -65,8 +148,13 @@ class Chains:
                 )
                 for position, own in zip(self.positions, tuning, strict=True)
             ]
-            outcomes = runner.counting(length).map_whole(run_legs, legs)
-            records.append(jax.tree.map(lambda *parts: np.stack(parts), *outcomes))
+            outcomes = runner.counting(length).map(partial(run_legs, lanes), legs, lanes)
+            for outcome in outcomes:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+            records.append(
+                jax.tree.map(lambda *parts: np.stack(parts), *cast(list[Arrays], outcomes))
+            )
             self.positions, tuning = records[-1].pop("end"), records[-1].pop("tuning")
         if adapt:
             self.step_size = float(np.exp(Tuning(*tuning.T).log_mean.mean()))

@@ -14,10 +14,14 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Values
+from jaxcrab.inference.derivatives import Rows
+from jaxcrab.inference.sampling.bends import Bends
 from jaxcrab.inference.sampling.shear import Shear
+from jaxcrab.inference.sampling.whitening import given
 from jaxcrab.models.interface import Model
 
 _FAR = 1e30  # stands for a missing bound
+_HALVINGS = 40  # of a move that ends beyond a wall
 _DISTANT = 20  # conditional standard deviations from a bound
 
 
@@ -39,6 +43,7 @@ class Coordinates(NamedTuple):
     walled: Bool[Leaf, " free"]
     shape: Float[Leaf, "free free"]
     shear: Shear | None
+    bends: Bends
 
     @classmethod
     def around(
@@ -64,13 +69,13 @@ class Coordinates(NamedTuple):
         shear, slopes = Shear.around(model, estimate)
         room = np.minimum(estimate[free] - lower, upper - estimate[free])
         walled = (room > _DISTANT * conditional_sd) & (shear is not None and shear.follows[free])
-        return cls(estimate, free, lower, upper, softness, walled, shape - slopes @ shape, shear)
+        shape, bends = shape - slopes @ shape, Bends.none(len(free))
+        return cls(estimate, free, lower, upper, softness, walled, shape, shear, bends)
 
     @property
-    def spreads(self) -> tuple[Float[np.ndarray, " free"], Float[np.ndarray, " free"]]:
-        """The normal approximation's standard deviations: alone, and given all the others."""
-        inverse = np.linalg.inv(self.shape)
-        return np.linalg.norm(self.shape, axis=1), 1 / np.linalg.norm(inverse, axis=0)
+    def conditional_sd(self) -> Float[np.ndarray, " free"]:
+        """The normal approximation's standard deviation of each parameter, given all the others."""
+        return 1 / np.linalg.norm(np.linalg.inv(self.shape), axis=0)
 
     def _rounded(self, unbounded: Float[Array, " free"]) -> tuple[Values, Float[Array, ""]]:
         lower, upper = (
@@ -86,62 +91,41 @@ class Coordinates(NamedTuple):
         self, model: Model, position: Float[Array, " free"]
     ) -> tuple[Values, Float[Array, ""]]:
         """The parameters at a position, and the map's log Jacobian up to a constant."""
+        position, of_bends = self.bends(position)
         if self.shear is not None:
             position += self.shear.shift(model, self._rounded(position)[0])
-        return self._rounded(position)
+        values, of_corners = self._rounded(position)
+        return values, of_bends + of_corners
 
     def contains(self, values: Float[Leaf, "*row parameter"]) -> Bool[Leaf, "*row free"]:
         return (self.lower <= values[..., self.free]) & (values[..., self.free] <= self.upper)
 
-    def within_walls(
-        self, model: Model, steps: Float[np.ndarray, "chain free"]
-    ) -> Float[np.ndarray, "chain free"]:
-        """Positions at these steps from the estimate, each shortened until it is inside."""
-        moves, points = steps @ self.shape.T, np.tile(self.values, (len(steps), 1))
-        while True:
-            points[:, self.free] = self.values[self.free] + moves
-            positions = points[:, self.free]
-            if self.shear is not None:
-                points[:, self.free] = np.clip(positions, self.lower, self.upper)
-                points[:, self.free] = positions + self.shear.shifts(model, points)
+    def shifts(self, model: Model, points: Rows) -> Float[np.ndarray, "row free"]:
+        """How far the shear moves the free parameters, at these values of all."""
+        if self.shear is None:
+            return np.zeros((len(points), len(self.free)))
+        return self.shear.shifts(model, points)
+
+    def within_walls(self, model: Model, centres: Rows, moves: Rows) -> Rows:
+        """Unbent positions at these moves from the centres, each shortened until it is inside."""
+        points = np.tile(self.values, (len(moves), 1))
+        for _ in range(_HALVINGS):
+            points[:, self.free] = np.clip(centres + moves, self.lower, self.upper)
+            points[:, self.free] = centres + moves + self.shifts(model, points)
             if not (outside := (self.walled & ~self.contains(points)).any(axis=1)).any():
-                return positions
-            moves[outside] /= 2
+                break
+            moves = np.where(outside[:, None], moves / 2, moves)
+        return centres + moves
 
     def holding(self, held: Bool[np.ndarray, " free"]) -> Self:
         """Coordinates in which NUTS leaves some parameters alone, and their corners are sharp."""
-        moving, shape = np.ix_(~held, ~held), np.zeros_like(self.shape)
-        # The last rows of a triangular root are the covariance of some given the others.
-        order = np.argsort(~held, kind="stable")
-        root = np.transpose(np.linalg.qr(self.shape[order].T, mode="r"))
-        shape[moving] = root[held.sum() :, held.sum() :]
+        shape = given(self.shape, held)
         return self._replace(shape=shape, softness=self.softness * np.where(held, 1e-9, 1))
 
-    def refitted(
-        self, positions: Float[np.ndarray, "draw free"], gradients: Float[np.ndarray, "draw free"]
-    ) -> Self:
-        """Coordinates whitened by warm-up draws and the gradients, by the step, at them.
-
-        The new covariance is the geometric mean of the draws' covariance and the inverse of the
-        gradients'. Their sampling errors cancel for a normal density, so few draws are needed.
-        """
-        moves = self.shape.any(axis=1)
-        if not moves.any():
-            return self
-        moving, shape, identity = np.ix_(moves, moves), self.shape.copy(), np.eye(moves.sum())
-        steps = np.linalg.solve(shape[moving], (positions - positions[0])[:, moves].T)
-        spread, steepness = (
-            (np.atleast_2d(np.cov(sample)) * len(positions) + 10 * identity) / (len(positions) + 10)
-            for sample in (steps, gradients[:, moves].T)
-        )
-        inverse_root, root = _power(steepness, -0.5), _power(steepness, 0.5)
-        covariance = inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root
-        shape[moving] = shape[moving] @ _power(covariance, 0.5)
-        return self._replace(shape=shape)
-
-
-def _power(
-    matrix: Float[np.ndarray, "free free"], exponent: float
-) -> Float[np.ndarray, "free free"]:
-    eigenvalues, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.maximum(eigenvalues, 1e-12) ** exponent) @ vectors.T
+    def unbent(self, positions: Rows, gradients: Rows) -> tuple[Rows, Rows]:
+        """Positions and gradients by the step, as they would be with no bends or whitening."""
+        moves, by_position = self.shape.any(axis=1), np.zeros_like(gradients)
+        root = self.shape[np.ix_(moves, moves)]
+        by_position[:, moves] = np.linalg.solve(root.T, gradients[:, moves].T).T
+        found = self.bends.unbent_gradients(positions, by_position) * moves
+        return self.bends.unbent(positions), found

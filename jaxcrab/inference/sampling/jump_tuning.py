@@ -1,91 +1,92 @@
 """Choosing the parameters that jump, and fitting their proposals to warm-up draws."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.jumps import MOST_JUMPS, Jumps, knot_weights
 from jaxcrab.models.interface import Model
 
-_MOST_PLATEAUS, _MOST_SLOW = 10, 3  # parameters
+_MOST_PLATEAUS, _MOST_SLOW = 16, 4  # parameters
 _BINS, _SPANS = 16, 4
 # A plateau rises less than this, at up to 12 and at least 5 conditional standard deviations.
 _RISE, _FAR, _NEAR = 7.0, 12.0, 5.0
 _UNINFORMED = 0.25  # a conditional standard deviation, as a share of the range: nearly a uniform's
-_INDEPENDENT = 0.8  # the conditional standard deviation as a share of the marginal one
 _SLOW, _ALIKE = 0.6, 0.7  # correlations: with the draw before, and with another parameter
+_TELLING = 20  # the variance that a carried parameter's broken line explains, over what noise would
 
 
-class Plateaus(NamedTuple):
-    """Which free parameters have one, and which of those move by jumps alone.
+def find_plateaus(model: Model, around: Coordinates) -> list[int]:
+    """The places among the free parameters of those that move by jumps alone.
 
-    Those lie on their plateau at the estimate, and little else depends on them. NUTS would take
-    steps as wide as the plateau, and diverge on the cliff at its end.
+    NUTS would take steps as wide as a plateau, and diverge on the cliff at its end. Each bounded
+    parameter is tried far to each side of its estimate.
     """
-
-    parameters: list[int]
-    alone: Bool[np.ndarray, " free"]
-
-
-def find_plateaus(model: Model, around: Coordinates) -> Plateaus:
-    """Try each bounded parameter far to each side of its estimate."""
-    (marginal, conditional), centre = around.spreads, around.values[around.free]
+    conditional, centre = around.conditional_sd, around.values[around.free]
     width = (model.parameters.upper - model.parameters.lower)[around.free]
     ends = np.clip(centre + np.outer([-_FAR, _FAR], conditional), around.lower, around.upper)
     side, tried = np.nonzero((abs(ends - centre) >= _NEAR * conditional) & np.isfinite(width))
     points = np.tile(around.values, (len(tried) + 1, 1))
     points[np.arange(len(tried)), around.free[tried]] = ends[side, tried]
-    if around.shear is not None:
-        shifted = points[:, around.free] + around.shear.shifts(model, points)
-        points[:, around.free] = np.clip(shifted, around.lower, around.upper)
+    shifted = points[:, around.free] + around.shifts(model, points)
+    points[:, around.free] = np.clip(shifted, around.lower, around.upper)
     objective = VALUE_AND_GRADIENT.over(model, points)[0]
     rise = objective[:-1] - objective[-1]
     is_uninformed = conditional > _UNINFORMED * width
     found = [*np.flatnonzero(is_uninformed), *tried[np.argsort(rise)][: (rise < _RISE).sum()]]
-    chosen = [int(parameter) for parameter in dict.fromkeys(found)][:_MOST_PLATEAUS]
-    is_independent = conditional > _INDEPENDENT * marginal
-    return Plateaus(chosen, np.isin(range(len(centre)), chosen) & is_uninformed & is_independent)
+    return [int(parameter) for parameter in dict.fromkeys(found)][:_MOST_PLATEAUS]
 
 
-def first_jumps(plateaus: Plateaus, around: Coordinates) -> Jumps:
+def first_jumps(plateaus: list[int], around: Coordinates) -> Jumps:
     """Proposals from the normal approximation, which carry nothing."""
-    centre, conditional = around.values[around.free], around.spreads[1]
-    rows = {
-        own: (
+    centre, conditional = around.values[around.free], around.conditional_sd
+    rows = [
+        (
+            own,
             around.lower[own],
             around.upper[own],
             centre[own] + conditional[own] * np.linspace(-2, 2, _BINS + 1),
             np.arange(_SPANS + 1.0),
             np.zeros((_SPANS, len(centre))),
         )
-        for own in plateaus.parameters
-    }
-    return _scheduled(rows, plateaus)
+        for own in plateaus
+    ]
+    return _padded(2 * rows, len(centre))
 
 
 def fitted_jumps(
-    plateaus: Plateaus,
+    plateaus: list[int],
     coordinates: Coordinates,
     positions: Float[np.ndarray, "chain draw free"],
-    gradients: Float[np.ndarray, "chain draw free"],
+    gradients: Float[np.ndarray, "chain*draw free"],
 ) -> Jumps:
-    """Proposals like the draws, which were made in these coordinates, also for the slowest."""
-    pooled, rows = np.concatenate(positions), {}
-    pulls = np.concatenate(gradients) @ coordinates.shape.T
-    for own in [*plateaus.parameters, *_slowest(positions, plateaus.parameters)]:
+    """Two proposals like the draws for each parameter on a plateau, and for the slowest others.
+
+    The bends already carry along all that NUTS moves. So one of a plateau's two jumps carries the
+    other parameters on plateaus, and one carries nothing.
+    """
+    pooled, rows = np.concatenate(positions), []
+    pulls = gradients @ coordinates.shape @ coordinates.shape.T
+    for own in [*plateaus, *_slowest(positions, plateaus)]:
         values, lower, upper = pooled[:, own], coordinates.lower[own], coordinates.upper[own]
-        if own not in plateaus.parameters:
+        if own not in plateaus:
             lower, upper = values.min() - values.std(), values.max() + values.std()
         # A rejection repeats a value, so every bin is given a least width.
         shares = np.linspace(0, 1, _BINS + 1)
         edges = np.quantile(values, shares) + (upper - lower) * (shares - 0.5) / 1e3
         knots = edges[:: _BINS // _SPANS]
-        rows[own] = lower, upper, edges, knots, _carried(own, knots, coordinates, pooled, pulls)
-    return _scheduled(rows, plateaus)
+        if own in plateaus:
+            both = [
+                _carried_plateaus(own, knots, plateaus, pooled),
+                np.zeros((_SPANS, len(pooled.T))),
+            ]
+        else:
+            both = [_carried(own, knots, coordinates, pooled, pulls)] * 2
+        rows += [(own, lower, upper, edges, knots, carried) for carried in both]
+    return _padded(rows, len(pooled.T))
 
 
 def _slowest(positions: Float[np.ndarray, "chain draw free"], taken: list[int]) -> list[int]:
@@ -114,7 +115,7 @@ def _carried(
     noise. What is left of the bends is shrunk by the share of them that noise could explain.
     """
     shape, moves = coordinates.shape, coordinates.shape.any(axis=1)
-    slope = shape @ shape[own] / (shape[own] @ shape[own]) if moves[own] else np.zeros(len(moves))
+    slope = shape @ shape[own] / (shape[own] @ shape[own])
     off_line = positions - pulls - np.outer(positions[:, own] - pulls[:, own], slope)
     off_line[:, own] = 0
     design = knot_weights(knots, positions[:, [own]])
@@ -130,10 +131,22 @@ def _carried(
     return np.outer(np.diff(knots), slope) + kept * bends * moves
 
 
-def _scheduled(rows: Mapping[int, tuple[np.ndarray, ...]], plateaus: Plateaus) -> Jumps:
-    """A second jump goes to each parameter that NUTS moves slowly or not at all."""
-    order = [*rows, *(own for own in rows if plateaus.alone[own] or own not in plateaus.parameters)]
-    blank = 0.0, 1.0, np.arange(_BINS + 1.0), np.arange(_SPANS + 1.0)
-    unused = [(0, *blank, np.zeros((_SPANS, len(plateaus.alone))))] * (MOST_JUMPS - len(order))
-    columns = zip(*[(own, *rows[own]) for own in order], *unused, strict=True)
-    return Jumps(np.array(len(order)), *map(np.array, columns))
+def _carried_plateaus(
+    own: int,
+    knots: Float[np.ndarray, " knot"],
+    plateaus: list[int],
+    positions: Float[np.ndarray, "draw free"],
+) -> Float[np.ndarray, "span free"]:
+    """The same for the parameters on plateaus, whose gradients are not known."""
+    design, others = knot_weights(knots, positions[:, [own]]), positions[:, plateaus]
+    design, others = design - design.mean(axis=0), others - others.mean(axis=0)
+    lines, carried = np.linalg.lstsq(design, others)[0], np.zeros((_SPANS, len(positions.T)))
+    is_tied = np.sum((design @ lines) ** 2, axis=0) > _TELLING * _SPANS * others.var(axis=0)
+    carried[:, plateaus] = lines * is_tied
+    return carried
+
+
+def _padded(rows: list[Any], free: int) -> Jumps:
+    blank = 0, 0.0, 1.0, np.arange(_BINS + 1.0), np.arange(_SPANS + 1.0), np.zeros((_SPANS, free))
+    columns = zip(*rows, *[blank] * (MOST_JUMPS - len(rows)), strict=True)
+    return Jumps(np.array(len(rows)), *map(np.array, columns))

@@ -81,32 +81,48 @@ def _widths(
     return widths
 
 
+class Mode(NamedTuple):
+    values: Float[np.ndarray, " parameter"]
+    objective: float
+    mass_share: float
+    root: Float[np.ndarray, "free free"]
+
+
+def modes_among(model: Model, optima: Rows) -> dict[int, Mode]:
+    """By row, the first optimum and each other that holds mass."""
+    objectives = VALUE_AND_GRADIENT.over(model, optima)[0]
+    log_masses, roots = np.full(len(optima), -np.inf), {}
+    for own in np.argsort(objectives).tolist():
+        if own == 0 or objectives[own] < np.nanmin(objectives) + _TOO_HIGH:
+            log_masses[own], root = basin_at(model, optima[own])
+            if own == 0 or log_masses[own] > log_masses.max() + np.log(_LEAST_MASS):
+                roots[own] = root
+    masses = np.exp(log_masses - np.logaddexp.reduce(log_masses))
+    return {
+        own: Mode(optima[own], objectives[own], masses[own], roots[own])
+        for own in sorted(roots)
+        if own == 0 or masses[own] >= _LEAST_MASS
+    }
+
+
 def weigh_optima(model: Model, optima: Rows, draws: Rows) -> pd.DataFrame:
-    """A row for the first optimum, where the chains started, and for each other that holds mass.
+    """A row for the first optimum, which is the fit's, and for each other that holds mass.
 
     Args:
         optima: The values of all parameters at each.
         draws: Of the estimated parameters.
     """
-    objectives = VALUE_AND_GRADIENT.over(model, optima)[0]
-    log_masses, roots = np.full(len(optima), -np.inf), {}
-    for own in np.argsort(objectives):
-        if own == 0 or objectives[own] < objectives.min() + _TOO_HIGH:
-            log_masses[own], root = basin_at(model, optima[own])
-            if own == 0 or log_masses[own] > log_masses.max() + np.log(_LEAST_MASS):
-                roots[own] = root
-    masses = np.exp(log_masses - np.logaddexp.reduce(log_masses))
-    kept = [own for own in sorted(roots) if own == 0 or masses[own] >= _LEAST_MASS]
-    places = optima[kept][:, model.parameters.estimated]
-    shares = _near(places, [roots[own] for own in kept], draws).mean(axis=1)
+    modes = modes_among(model, optima)
+    places, objectives, masses, roots = map(np.array, zip(*modes.values(), strict=True))
+    shares = _near(places[:, model.parameters.estimated], list(roots), draws).mean(axis=1)
     return pd.DataFrame(
         {
-            "objective": objectives[kept],
-            "mass_share": masses[kept],
+            "objective": objectives,
+            "mass_share": masses,
             "draw_share": shares,
-            "visited": shares >= _DUE * masses[kept],
+            "visited": shares >= _DUE * masses,
         },
-        index=kept,
+        index=list(modes),
     )
 
 

@@ -9,15 +9,22 @@ from jaxtyping import Float
 
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
+from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.chains import LEG, Chains, join_records
 from jaxcrab.inference.sampling.propriety import endless_tails, flat_without_end
-from jaxcrab.inference.sampling.verdict import MAX_DIVERGENT_SHARE, Circumstances, Verdict, judge
+from jaxcrab.inference.sampling.verdict import (
+    MAX_DIVERGENT_SHARE,
+    Circumstances,
+    Verdict,
+    growth_for_slowest,
+    judge,
+)
 from jaxcrab.options import SampleOptions
 
 # Draws of a chain at which sampling may stop, where their number is not given.
-_STOPS = (1000, 1500, 2000, 2750, 3500, 4500, 6000, 8000, 10_000)
+_STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
 _HOPELESS = 3  # times the last stop, by the precision so far
 _RESTARTS, _SHORTER = 3, 0.6  # with steps this much shorter, after too many divergences
 
@@ -29,14 +36,17 @@ class Posterior(NamedTuple):
     verdict: Verdict
 
 
-def sample_posterior(estimate: Estimate, options: SampleOptions, runner: Runner) -> Posterior:
+def sample_posterior(
+    estimate: Estimate, options: SampleOptions, runner: Runner, optima: Rows | None = None
+) -> Posterior:
+    """``optima`` has a row of the values of all parameters for each known optimum but the fit's."""
     for names in flat_without_end(estimate):
         raise InputError(
             f"the posterior is improper: nothing limits {', '.join(names)}. "
             "Expected a prior or bounds on one of these"
         )
     with runner.showing("Warm-up", options.chains * options.warmup) as shown:
-        chains = Chains(estimate, options)
+        chains = Chains(estimate, options, optima)
         chains.warm_up(shown)
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
         record, verdict = _draw(chains, estimate, shown)
@@ -68,7 +78,7 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
     options = chains.options
     stops = [options.draws] if options.draws else list(_STOPS)
     restarts = 0 if options.target_acceptance else _RESTARTS
-    circumstances = Circumstances(chains.plateaus.parameters, endless_tails(estimate))
+    circumstances = Circumstances(chains.plateaus, endless_tails(estimate))
     legs: list[dict[str, Any]] = []
     while True:
         made = sum(leg["lp"].shape[1] for leg in legs)
@@ -81,11 +91,19 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
             )
             chains.step_size, restarts, legs = _SHORTER * chains.step_size, restarts - 1, []
         elif made + LEG >= stop:
+            values = np.concatenate([leg["values"] for leg in legs], axis=1)[..., estimate.free]
+            may_go_on = stop < stops[-1] and not circumstances.endless_tails
+            if may_go_on and _is_worth_more(growth_for_slowest(values), stop):
+                continue
             record: dict[str, Any] = join_records([_with_advice(estimate, leg) for leg in legs])
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
-            if stop == stops[-1] or not 0 < verdict.growth * stop <= _HOPELESS * _STOPS[-1]:
+            if not (may_go_on and _is_worth_more(verdict.growth, stop)):
                 return record, verdict
             legs = [record]
+
+
+def _is_worth_more(growth: float, draws: int) -> bool:
+    return 0 < growth * draws <= _HOPELESS * _STOPS[-1]
 
 
 def _with_advice(estimate: Estimate, leg: dict[str, Any]) -> dict[str, Any]:

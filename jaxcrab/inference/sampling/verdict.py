@@ -24,7 +24,7 @@ MAX_RHAT, MIN_ESS, MAX_DIVERGENT_SHARE, MIN_BFMI = 1.01, 400, 0.0025, 0.3
 # Of the OFL's mean and of the P* ABC, or of the OFL's standard deviation where that is larger.
 MAX_MONTE_CARLO_ERROR = 0.02
 
-_SLOWEST = 5  # parameters named
+_SLOWEST, _SCREENED = 5, 30  # parameters that are named, and that are judged first
 # A bound holds a parameter when this share of the draws is this many standard deviations from it.
 _PRESSING, _CLOSE = 0.01, 0.1
 _TELLING = 4.0  # standard errors by which the divergent draws stand apart in one parameter
@@ -100,6 +100,15 @@ def judge(
         failures, growth = [_Failure(improper)], 0.0
     reasons = tuple(f"The sampler did not converge: {own.reason}" for own in failures)
     return Verdict(table, summary, reasons, growth)
+
+
+def growth_for_slowest(draws: Float[np.ndarray, "chain draw free"]) -> float:
+    """A verdict's ``growth``, or less, at a fraction of the cost: from a few slow parameters."""
+    with np.errstate(all="ignore"):
+        speed = np.mean(np.diff(draws, axis=1) ** 2, axis=(0, 1)) / draws.var(axis=(0, 1))
+    slowest = draws[..., np.argsort(np.nan_to_num(speed))[:_SCREENED]]
+    worst = worst_of(mixing(slowest, ("rhat", "ess_bulk", "ess_tail")))
+    return max((own.growth for own in _of_parameters(worst)), default=0.0)
 
 
 def _high_rhat(rhat: float, name: object, remedy: str) -> _Failure:

@@ -1,0 +1,102 @@
+"""A smooth map that straightens the posterior's bends and draws in its long tails."""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from jaxcrab.core.arrays import Leaf, rough_product
+from jaxcrab.inference.derivatives import Rows
+
+MOST_LEADERS, LEVELS, SPANS = 80, 3, 4
+
+_GRID = np.sinh(np.linspace(-16, 16, 4001))  # for inverting a stretch, in widths of a corner
+
+
+def spans(
+    knots: Float[Leaf, "*leader knot"],
+    corner: Float[Leaf, "*leader"],
+    value: Float[Leaf, "*draw_and_leader"],
+) -> tuple[Leaf, Leaf, Leaf]:
+    """How far a value has come along each span from the middle knot, and two derivatives of that.
+
+    The spans are those of a broken line with rounded corners. This runs on the host or a device.
+    """
+    width, past = corner[..., None], value[..., None] - knots
+    middle = knots[..., SPANS // 2, None] - knots
+    root = (past**2 + width**2) ** 0.5
+    twice = root - (middle**2 + width**2) ** 0.5, past / root, width**2 / root**3
+    along, slope, curvature = ((own[..., :-1] - own[..., 1:]) / 2 for own in twice)
+    return along, slope, curvature
+
+
+class Bends(NamedTuple):
+    """unbent = position + a broken line in each of a few parameters, the leaders.
+
+    Leaders come in levels, first those that NUTS leaves alone. Each may stretch itself, and shifts
+    only the parameters of no level or a later one. So the Jacobian is triangular, and the stretches
+    give its determinant.
+    """
+
+    leader: Int[Leaf, " leader"]  # its place among the free parameters
+    knots: Float[Leaf, "leader knot"]
+    corner: Float[Leaf, " leader"]  # the width of the rounding at each knot
+    stretch: Float[Leaf, "leader span"]  # each leader's own entries of ``slopes``, all above -1
+    slopes: Float[Leaf, "free leader*span"]  # in single precision
+
+    @classmethod
+    def none(cls, free: int) -> Self:
+        """Of the same shapes as any other, so that one program serves all."""
+        rows = min(free, MOST_LEADERS)
+        knots, stretch = np.tile(np.arange(SPANS + 1.0), (rows, 1)), np.zeros((rows, SPANS))
+        slopes = np.zeros((free, stretch.size), np.float32)
+        return cls(np.zeros(rows, int), knots, np.ones(rows), stretch, slopes)
+
+    def __call__(self, position: Float[Array, " free"]) -> tuple[Array, Float[Array, ""]]:
+        """The unbent position, and the map's log Jacobian."""
+        along, slope, _ = spans(self.knots, self.corner, position[self.leader])
+        log_jacobian = jnp.log1p(jnp.sum(self.stretch * slope, axis=-1)).sum()
+        return position + rough_product(self.slopes, along.ravel()), log_jacobian
+
+    def unbent(self, positions: Rows) -> Rows:
+        along = spans(self.knots, self.corner, positions[:, self.leader])[0]
+        return positions + along.reshape(len(positions), -1) @ self.slopes.T
+
+    def positions(self, unbent: Rows) -> Rows:
+        """The inverse, to a few digits, which is enough for warm-up."""
+        positions = unbent
+        tables = {}
+        for row in np.flatnonzero(self.stretch.any(axis=1)):
+            grid = self.knots[row, SPANS // 2] + self.corner[row] * _GRID
+            along = spans(self.knots[row], self.corner[row], grid)[0]
+            tables[row] = grid + along @ self.stretch[row], grid
+        for _ in range(LEVELS + 1):  # each pass settles one more level
+            along = spans(self.knots, self.corner, positions[:, self.leader])[0]
+            positions = unbent - along.reshape(len(unbent), -1) @ self.slopes.T
+            for row, table in tables.items():
+                wanted = positions[:, self.leader[row]] + along[:, row] @ self.stretch[row]
+                positions[:, self.leader[row]] = np.interp(wanted, *table)
+        return positions
+
+    def jacobian(self, position: Float[np.ndarray, " free"]) -> Float[np.ndarray, "free free"]:
+        slope = spans(self.knots, self.corner, position[self.leader])[1]
+        columns = (self.slopes.reshape(len(position), *slope.shape) * slope).sum(axis=-1)
+        identity = np.eye(len(position))
+        return identity + columns @ identity[self.leader]
+
+    def gradients(self, positions: Rows, unbent_gradients: Rows) -> Rows:
+        """Of the potential by the position, given those by the unbent position."""
+        _, slope, curvature = spans(self.knots, self.corner, positions[:, self.leader])
+        pulls = ((unbent_gradients @ self.slopes).reshape(slope.shape) * slope).sum(axis=-1)
+        pulls -= (self.stretch * curvature).sum(axis=-1) / (1 + (self.stretch * slope).sum(axis=-1))
+        return unbent_gradients + pulls @ np.eye(positions.shape[1])[self.leader]
+
+    def unbent_gradients(self, positions: Rows, gradients: Rows) -> Rows:
+        """The inverse of that, for the parameters that NUTS moves."""
+        slope = spans(self.knots, self.corner, positions[:, self.leader])[1]
+        own = (self.stretch * slope).sum(axis=-1) @ np.eye(positions.shape[1])[self.leader]
+        found = gradients
+        for _ in range(LEVELS):
+            found = found + (gradients - self.gradients(positions, found)) / (1 + own)
+        return found

@@ -1,0 +1,97 @@
+"""The bends and the hops are the maps that they claim to be, and warm-up finds a known bend."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from jaxcrab.inference.sampling.bend_tuning import fitted_bends
+from jaxcrab.inference.sampling.hops import Hops
+from jaxcrab.inference.sampling.whitening import given
+
+
+def bent_potential(own):
+    """The second is the logarithm of a gamma. The third follows it and the first along curves."""
+    off_ridge = (own[2] - jax.nn.softplus(2 * own[1]) - jax.numpy.tanh(own[0])) / 0.3
+    return (
+        0.5 * own[0] ** 2 + jax.numpy.exp(own[1]) - 2 * own[1] + 0.5 * (off_ridge**2 + own[3] ** 2)
+    )
+
+
+@pytest.fixture(scope="module")
+def bent():
+    """Exact draws, their gradients, and what is fitted to them with the first parameter held."""
+    generator = np.random.default_rng(1)
+    draws = generator.standard_normal((1000, 4))
+    draws[:, 1] = np.log(generator.gamma(2, size=1000))
+    draws[:, 2] = 0.3 * draws[:, 2] + np.logaddexp(0, 2 * draws[:, 1]) + np.tanh(draws[:, 0])
+    gradients = np.array(jax.jit(jax.vmap(jax.grad(bent_potential)))(draws)) * [0, 1, 1, 1]
+    return draws, gradients, *fitted_bends(np.diag([0, 1, 1, 1.0]), draws, gradients)
+
+
+def test_bends_have_their_stated_inverse_jacobian_and_gradients(bent):
+    draws, gradients, bends, _ = bent
+    draws, gradients = draws[:20], gradients[:20]
+    positions = bends.positions(draws)
+
+    def potential(position):
+        unbent, log_jacobian = bends(position)
+        return bent_potential(unbent) - log_jacobian
+
+    (unbent, log_jacobians), (slopes, _), exact = jax.jit(
+        jax.vmap(lambda own: (bends(own), jax.jacfwd(bends)(own), jax.grad(potential)(own)))
+    )(positions)
+    assert np.ptp(log_jacobians) > 0.1
+    assert_allclose(unbent, draws, atol=1e-3)
+    assert_allclose(log_jacobians, np.linalg.slogdet(slopes)[1], atol=1e-5)
+    assert_allclose(bends.jacobian(positions[0]), slopes[0], atol=1e-5)
+    found = bends.gradients(positions, gradients)
+    assert_allclose(found[:, 1:], exact[:, 1:], atol=1e-3)
+    assert_allclose(bends.unbent_gradients(positions, found)[:, 1:], gradients[:, 1:], atol=1e-6)
+
+
+def test_bends_leave_a_bent_density_nearly_normal(bent):
+    draws, gradients, bends, shape = bent
+    positions = bends.positions(draws)
+    steps = np.linalg.solve(shape[1:, 1:], (positions - positions.mean(axis=0))[:, 1:].T).T
+    pulls = (bends.gradients(positions, gradients) @ shape)[:, 1:]
+    # No linear map can do better than this.
+    both = np.cov(draws[:, 1:].T) @ np.cov(gradients[:, 1:].T)
+    linear = 2 * (np.sqrt(np.linalg.eigvals(both)) - 1).sum()
+    assert np.mean(np.sum((steps - pulls) ** 2, axis=1)) < linear / 5
+
+
+def test_a_normal_density_is_left_straight():
+    generator = np.random.default_rng(2)
+    root = np.eye(30) + 0.1 * generator.standard_normal((30, 30))
+    steps = generator.standard_normal((800, 30))
+    bends, shape = fitted_bends(root, steps @ root.T, steps @ np.linalg.inv(root))
+    assert not bends.slopes.any()
+    assert_allclose(shape @ shape.T, root @ root.T, atol=1e-8)
+
+
+def test_holding_parameters_gives_the_conditional_covariance():
+    root, held = np.random.default_rng(3).standard_normal((5, 5)), np.isin(range(5), [1, 4])
+    moving, found = np.ix_(~held, ~held), given(root, held)
+    assert_allclose((found @ found.T)[moving], np.linalg.inv(np.linalg.inv(root @ root.T)[moving]))
+    assert not found[held].any()
+
+
+@pytest.mark.parametrize("rescales", [True, False])
+def test_the_hop_back_is_the_inverse(rescales):
+    generator = np.random.default_rng(4)
+    centres = 20 * generator.standard_normal((3, 5))
+    roots = np.eye(5) + 0.3 * generator.standard_normal((3, 5, 5))
+    hops, step = Hops.between(centres, roots), generator.standard_normal(5)
+    propose = jax.jit(Hops.propose)
+    start, kind = centres[1] + roots[1] @ step, 0.0 if rescales else 0.9
+    there, log_jacobian = propose(hops, start, np.array([0.9, kind, 0]))
+    back, log_back = propose(hops, there, np.array([0.5, kind, 0]))
+    assert hops.nearest(np.array([start, there])).tolist() == [1, 2]
+    assert_allclose(back, start)
+    assert log_back == pytest.approx(-log_jacobian)
+    volumes = np.linalg.slogdet(roots)[1]
+    assert log_jacobian == pytest.approx(rescales * (volumes[2] - volumes[1]))
+    if rescales:  # as many standard deviations from the centre as before
+        distance = np.linalg.norm(np.linalg.solve(roots[2], there - centres[2]))
+        assert distance == pytest.approx(np.linalg.norm(step))
