@@ -23,6 +23,16 @@ def take(table: Shaped[Leaf, "row ..."], rows: Int[Leaf, "*shape"]) -> Array:
     return jax.lax.gather(table, index, numbers, (1, *rest), mode="promise_in_bounds")
 
 
+def once(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """The same array, which is then computed once, and so is its slope in a backward pass.
+
+    XLA repeats cheap arithmetic within each of its uses, however many. It never repeats a division,
+    and it learns only later that this one is by 1.
+    """
+    _, one = jax.lax.optimization_barrier((jax.lax.stop_gradient(array), 1.0))
+    return array / one
+
+
 def rough_product(matrix: Float[Leaf, "row column"], vector: Float[Array, " column"]) -> Array:
     """In the matrix's own precision. A large one in single precision takes half the cache."""
     product = jax.numpy.matmul(matrix, vector.astype(matrix.dtype), precision="highest")

@@ -61,8 +61,10 @@ def _integrate(lower: Points, upper: Points, shape: Points) -> tuple[Array, Arra
     low, high = jnp.maximum(low, peak - left), jnp.minimum(high, peak + right)
 
     half_width = (high - low) / 2
-    node = ((low + high) / 2)[..., None] + half_width[..., None] * _NODES
+    # Nodes are on the first axis, so that a processor's vectors run along the many intervals.
+    nodes, weights = (own.reshape(-1, *[1] * shape.ndim) for own in (_NODES, _WEIGHTS))
+    node = (low + high) / 2 + half_width * nodes
     height = fixed_shape * peak - curvature
-    weighted = jnp.exp(shape[..., None] * node - jnp.exp(node) - height[..., None]) * _WEIGHTS
-    total = weighted.sum(axis=-1)
-    return height + jnp.log(half_width * total), jnp.sum(weighted * node, axis=-1) / total
+    weighted = jnp.exp(shape * node - jnp.exp(node) - height) * weights
+    total = weighted.sum(axis=0)
+    return height + jnp.log(half_width * total), jnp.sum(weighted * node, axis=0) / total

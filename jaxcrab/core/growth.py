@@ -37,8 +37,7 @@ def molt_and_grow(
 ) -> Float[Array, "shell size"]:
     """Split survivors into new-shell crab, which molted and grew, and old-shell crab."""
     molted = survivors * molt_probability
-    grown = jnp.sum(molted[:, None] * growth, axis=0)
-    return jnp.stack([grown, survivors - molted])
+    return jnp.stack([molted @ growth, survivors - molted])
 
 
 def gamma_increment_growth(

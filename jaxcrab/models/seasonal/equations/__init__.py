@@ -10,6 +10,7 @@ the yearly step, read ``dynamics`` first, and then what it is given:
     selectivity   A.15                selectivity and retention
     population    A.3, A.18           the first year's numbers, the run of years, and MMB
 
-``observations`` predicts catches (A.11 to A.14) and indices. The appendix gives no equations for
-the likelihoods and penalties, which follow GMACS. A.19 to A.21 are in the ``reference`` package.
+``recursion`` repeats the step over the years. ``observations`` predicts catches (A.11 to A.14) and
+indices. The appendix gives no equations for the likelihoods and penalties, which follow GMACS.
+A.19 to A.21 are in the ``reference`` package.
 """

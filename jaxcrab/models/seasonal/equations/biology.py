@@ -147,8 +147,12 @@ class NaturalMortality(eqx.Module):
         """The first group's M before any change by size or year, on which Tier 4 rests."""
         return self.groups[0].schedule.base.scalar(values)
 
-    def __call__(self, values: Values, classes: int) -> Float[Array, "year sex maturity size"]:
-        """Each group's M by size (in equation A.6), changed by blocks of years (equation A.10)."""
+    def __call__(self, values: Values, classes: int) -> Float[Array, "year sex maturity #size"]:
+        """Each group's M by size (in equation A.6), changed by blocks of years (equation A.10).
+
+        If no group's changes with size, one class stands for all.
+        """
+        classes = classes if any(group.step_classes for group in self.groups) else 1
         by_size: list[Array] = []
         by_year: list[Array] = []
         for group in self.groups:

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf, add_up, take
+from jaxcrab.core.arrays import Leaf, add_up, once, take
+from jaxcrab.core.elementary import sum_of_logs
 from jaxcrab.core.gamma import log_gamma
 from jaxcrab.core.likelihoods import freeman_tukey, normalise
 from jaxcrab.core.parameters import Values
@@ -50,7 +51,7 @@ class Compositions(eqx.Module):
         return take(by_sample, self.sample)[:, None]
 
     def normalise(self, rows: Rows) -> Rows:
-        return rows * self.spread(1 / self.total(rows))
+        return once(rows * self.spread(1 / self.total(rows)))
 
     @property
     def is_open(self) -> Bool[Array, "row size"]:
@@ -113,14 +114,13 @@ class Compositions(eqx.Module):
 
     def _robust(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         """Fournier's robust normal approximation, with variance from the observed proportions."""
-        bins = self.spread(self.total(1.0 * self.is_bin))
-        observed, predicted = (
-            (share + TINY) / (1 + bins * TINY) for share in (self.observed, predicted)
-        )
-        variance = observed * (1 - observed) + 0.1 / bins
-        precision = self.spread(size) / variance
-        kernel = jnp.exp(-0.5 * precision * (predicted - observed) ** 2) + 0.01
-        return -self.total(self.is_bin * jnp.log(jnp.sqrt(precision) * kernel))
+        bins = self.total(1.0 * self.is_bin)
+        rescale = self.spread(1 / (1 + bins * TINY))  # after TINY is added to every proportion
+        observed, residual = (self.observed + TINY) * rescale, (predicted - self.observed) * rescale
+        precision = 1 / (observed * (1 - observed) + self.spread(0.1 / bins))  # of one crab
+        kernel = jnp.exp(self.spread(-0.5 * size) * precision * residual**2) + 0.01
+        by_row = sum_of_logs(jnp.where(self.is_bin, precision * kernel**2, 1.0))
+        return -0.5 * (bins * jnp.log(size) + add_up(by_row, self.sample, len(size)))
 
     def _dirichlet(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         alpha = self.spread(size) * predicted

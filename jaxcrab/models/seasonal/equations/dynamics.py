@@ -36,7 +36,7 @@ class Calendar:
 
 
 class YearRates(NamedTuple):
-    survival: Sequence[Float[Array, "sex maturity size"]]  # by season
+    survival: Sequence[Float[Array, "sex maturity #size"]]  # by season
     molt_probability: Float[Array, "sex size"]
     growth: Float[Array, "sex from_size to_size"]
     maturation: Float[Leaf, "sex size"]

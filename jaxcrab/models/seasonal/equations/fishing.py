@@ -7,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from jaxcrab.core.arrays import Leaf, take
+from jaxcrab.core.arrays import Leaf, once, take
+from jaxcrab.core.elementary import mean_decay
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.seasonal.equations.selectivity import GearCurves
@@ -44,8 +45,8 @@ class SeasonMortality(NamedTuple):
     instantaneous one a crab is caught at most once.
     """
 
-    total: Float[Array, "*when sex maturity size"]
-    depletion: Float[Array, "*when sex maturity size"]
+    total: Float[Array, "*when sex maturity #size"]
+    depletion: Float[Array, "*when sex maturity #size"]
 
     @property
     def exposure(self) -> Float[Array, "*when sex maturity size"]:
@@ -66,11 +67,11 @@ class SeasonMortality(NamedTuple):
 
 def mean_survival(rate: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """(1 - exp(-Z)) / Z, the factor that the catch equations A.11 to A.13 and A.20 share."""
-    return -jnp.expm1(-(rate + TRACE)) / (rate + TRACE)
+    return once(mean_decay(rate + TRACE))
 
 
 def season_mortality(
-    natural: Float[Array, "*when sex maturity size"],
+    natural: Float[Array, "*when sex maturity #size"],
     capture_rate: Float[Array, "*when fleet sex"],
     gear: Gear,
     continuous: Bool[Leaf, "*when 1 1 1"] | bool,
@@ -83,7 +84,7 @@ def season_mortality(
     def over_fleets(effect: Float[Array, "*#when fleet sex size"]) -> Array:
         return jnp.sum(capture_rate[..., None] * effect, axis=-3)[..., None, :]
 
-    total = natural + over_fleets(gear.killed)
+    total = once(natural + over_fleets(gear.killed))
     if continuous is True:
         return SeasonMortality(total, total)
     encounters = natural + over_fleets(gear.caught) + TRACE
@@ -145,7 +146,7 @@ class Fishing(eqx.Module):
         self,
         season: int,
         continuous: bool,
-        natural: Float[Array, "year sex maturity size"],
+        natural: Float[Array, "year sex maturity #size"],
         capture_rate: Float[Array, "year fishery sex"],
         curves: GearCurves,
     ) -> SeasonMortality:

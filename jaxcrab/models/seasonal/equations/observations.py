@@ -9,7 +9,7 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from jaxcrab.core.arrays import Leaf, add_up, take
+from jaxcrab.core.arrays import Leaf, add_up, once, take
 from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.interface import Pointwise
@@ -36,12 +36,14 @@ class Sampling(eqx.Module):
 
     def _depletion(
         self, population: Population, season: int
-    ) -> Float[Array, "year sex maturity size"]:
+    ) -> Float[Array, "year sex #maturity #size"]:
         rate = population.mortality[season].depletion
-        return jnp.broadcast_to(rate[:, :, :1], rate.shape) if self.mature_mortality else rate
+        return rate[:, :, :1] if self.mature_mortality else rate
 
     def depletion(self, population: Population) -> Float[Array, "term size"]:
-        rates = jnp.stack([self._depletion(population, season) for season, _ in self.views], axis=1)
+        shape = population.natural_mortality.shape
+        by_view = [self._depletion(population, season) for season, _ in self.views]
+        rates = jnp.stack([jnp.broadcast_to(own, shape) for own in by_view], axis=1)
         return take(rates.reshape(-1, rates.shape[-1]), self.cell)
 
     def available(self, population: Population) -> Float[Array, "term size"]:
@@ -57,14 +59,14 @@ class Sampling(eqx.Module):
                 return numbers * mean_survival(self._depletion(population, season))[:, :, :, None]
             return numbers
 
-        cells = jnp.stack([view(*own) for own in self.views], axis=1)
+        cells = jnp.stack([once(view(*own)) for own in self.views], axis=1)
         crab = take(cells.reshape(-1, *cells.shape[-2:]), self.cell) * self.counted
         return reduce(add, jnp.unstack(crab, axis=1))
 
     def selection(self, gear: GearCurves) -> Float[Array, "term size"]:
         """Selectivity times the share that is landed (A.11), discarded (A.12) or either (A.13)."""
         constant, per_retained = self.catch_types.T[:, :, None, None]
-        curves = gear.selectivity * (constant + per_retained * gear.retention)
+        curves = once(gear.selectivity * (constant + per_retained * gear.retention))
         return take(curves.reshape(-1, curves.shape[-1]), self.curve)
 
     def selected(self, population: Population) -> Float[Array, "term size"]:

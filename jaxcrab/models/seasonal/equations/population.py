@@ -1,15 +1,15 @@
 """From parameter values to the stock in every year and season."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from jaxcrab.core.arrays import Leaf, take
+from jaxcrab.core.arrays import Leaf, once
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.seasonal.equations.biology import (
     EstimatedGrowth,
@@ -23,10 +23,10 @@ from jaxcrab.models.seasonal.equations.dynamics import (
     YearRates,
     merge_seasons,
     run_up,
-    run_year,
 )
 from jaxcrab.models.seasonal.equations.fishing import Fishing, SeasonMortality
 from jaxcrab.models.seasonal.equations.recruitment import Recruitment, Recruits
+from jaxcrab.models.seasonal.equations.recursion import Years, growth_in, run_each_year, run_years
 from jaxcrab.models.seasonal.equations.selectivity import CurveSet, GearCurves
 
 _EMPTY = 1e-26  # crab in each class of an empty start, so that ratios exist
@@ -102,17 +102,19 @@ class Stock(eqx.Module):
     def midpoints(self) -> Float[Leaf, " size"]:
         return (self.edges[:-1] + self.edges[1:]) / 2
 
+    def _by_period(
+        self, growth: tuple[Float[Array, "period from_size to_size"], ...]
+    ) -> tuple[Float[Array, "sex period from_size to_size"], Int[Array, "year sex"]]:
+        """The sexes' matrices in one array, and which of them each year has."""
+        most = max(map(len, growth))
+        padded = [jnp.pad(own, ((0, most - len(own)), (0, 0), (0, 0))) for own in growth]
+        return jnp.stack(padded), jnp.stack([sex.period_of_year for sex in self.growth], axis=1)
+
     def growth_in(
         self, growth: tuple[Float[Array, "period from_size to_size"], ...], year: Array | int
     ) -> Float[Array, "sex from_size to_size"]:
-        return jnp.stack(
-            [
-                take(matrices, take(sex.period_of_year, jnp.asarray(year)))
-                if len(matrices) > 1
-                else matrices[0]
-                for sex, matrices in zip(self.growth, growth, strict=True)
-            ]
-        )
+        matrices, period = self._by_period(growth)
+        return growth_in(matrices, period[year])
 
     def mmb(
         self,
@@ -127,7 +129,8 @@ class Stock(eqx.Module):
         """Every process in every year, and then the yearly step from each year to the next."""
         size, calendar, fishing = self.midpoints, self.calendar, self.fishing
         curves = self.curves(values, size)
-        natural, capture_rate = self.natural_mortality(values, len(size)), fishing(values)
+        natural = once(self.natural_mortality(values, len(size)))
+        capture_rate = once(fishing(values))
         natural_by_season = [
             share[:, None, None, None] * natural for share in self.mortality_shares.T
         ]
@@ -144,41 +147,32 @@ class Stock(eqx.Module):
         growth = tuple(sex(values, self.edges) for sex in self.growth)
         recruits = self.recruitment(values)
         recruit_sizes = self.recruitment.size_shares(values, self.edges)
-        entering = recruits.number[:, :, None] * recruit_sizes
-
-        def rates(
-            survival: list[Array],
-            molting: Array,
-            maturation: Array,
-            new_crab: Array,
-            year: Array | int,
-        ) -> YearRates:
-            return YearRates(survival, molting, self.growth_in(growth, year), maturation, new_crab)
+        years = Years(
+            [season.survival for season in mortality],
+            molt_probability,
+            *self._by_period(growth),
+            maturation,
+            recruits.number[:, :, None] * recruit_sizes,
+        )
 
         def unfished() -> YearRates:
-            survival = [jnp.exp(-own[0]) for own in natural_by_season]
-            usual_recruits = entering[0] * jnp.exp(-recruits.deviation[0])
-            return rates(survival, molt_probability[0], maturation[0], usual_recruits, 0)
+            first = years.with_growth(jax.tree.map(itemgetter(0), years.without_growth))
+            return first._replace(
+                survival=[jnp.exp(-own[0]) for own in natural_by_season],
+                recruits=first.recruits * jnp.exp(-recruits.deviation[0]),
+            )
 
         # Only each year's first numbers need the recursion. The other seasons' follow from them.
-        def step(numbers: Numbers, this_year: tuple[Any, ...]) -> tuple[Numbers, Numbers]:
-            next_year, _ = run_year(numbers, rates(*this_year), merged_calendar)
-            return next_year, numbers
-
-        def through_seasons(first_season: Numbers, *this_year: Any) -> list[Numbers]:
-            _, by_season = run_year(first_season, rates(*this_year), calendar)
-            return by_season
-
-        survival = [season.survival for season in mortality]
-        merged_survival, merged_calendar = merge_seasons(survival, calendar)
-        yearly = molt_probability, maturation, entering, np.arange(len(natural))
+        merged_survival, merged_calendar = merge_seasons(years.survival, calendar)
         initial = self.initial(values, unfished, calendar)
-        _, first_seasons = jax.lax.scan(step, initial, (merged_survival, *yearly))
-        numbers = jax.vmap(through_seasons)(first_seasons, survival, *yearly)
+        first_seasons = run_years(
+            initial, years._replace(survival=merged_survival), merged_calendar
+        )
+        _, numbers = run_each_year(first_seasons, years, calendar)
         return Population(
             curves,
             capture_rate,
-            natural,
+            jnp.broadcast_to(natural, (*natural.shape[:-1], len(size))),
             mortality,
             molt_probability,
             maturation,

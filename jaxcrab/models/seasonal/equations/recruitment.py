@@ -5,6 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcrab.core.arrays import Leaf
@@ -76,24 +77,25 @@ class Recruitment(eqx.Module):
 
         The females' mean and scale are given as the logs of their ratios to the males'.
         """
-        shares = []
-        mean, scale = (block.scalar(values) for block in self.sizes[0][:2])
-        for sex, (own_mean, own_scale, classes) in enumerate(self.sizes):
-            if sex:
-                mean *= jnp.exp(own_mean.scalar(values))
-                scale *= jnp.exp(own_scale.scalar(values))
-            if self.size_form == "gamma":
-                scaled_edges, shape = edges[: classes + 1] / scale, mean / scale
-                log_mass = gamma_log_mass(scaled_edges[:-1], scaled_edges[1:], shape)
-                share = jax.nn.softmax(log_mass)
-            else:
-                # The Tanner crab form. Its shape really is divided by the scale twice.
-                size = (edges[:-1] + edges[1:]) / 2
-                size = size - size[0] + (size[1] - size[0]) / 2
-                density = jax.nn.softmax((mean / scale**2 - 1) * jnp.log(size) - size / scale)
-                share = jnp.append(density[: classes - 1], density[classes - 1 :].sum())
-            shares.append(jnp.pad(share, (0, len(edges) - 1 - classes)))
-        return jnp.stack(shares)
+        male, *female = (
+            jnp.stack([mean.vector(values), scale.vector(values)]) for mean, scale, _ in self.sizes
+        )
+        mean, scale = jnp.stack([male, *(male * jnp.exp(own) for own in female)], axis=1)
+        last_class = np.array([[classes - 1] for *_, classes in self.sizes])
+        size_class = np.arange(len(edges) - 1)
+        if self.size_form == "gamma":
+            reached = size_class[: last_class.max() + 1]
+            lower, upper = edges[: len(reached)] / scale, edges[1 : len(reached) + 1] / scale
+            shares = jax.nn.softmax(
+                gamma_log_mass(lower, upper, mean / scale), where=reached <= last_class
+            )
+            return jnp.pad(shares, ((0, 0), (0, len(size_class) - len(reached))))
+        # The Tanner crab form. Its shape really is divided by the scale twice.
+        size = (edges[:-1] + edges[1:]) / 2
+        size = size - size[0] + (size[1] - size[0]) / 2
+        density = jax.nn.softmax((mean / scale**2 - 1) * jnp.log(size) - size / scale)
+        tail = jnp.sum(density * (size_class >= last_class), axis=1, keepdims=True)
+        return density * (size_class < last_class) + tail * (size_class == last_class)
 
     def score(
         self, values: Values, recruits: Recruits, fitted: Float[Leaf, " year"]
