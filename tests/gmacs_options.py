@@ -196,6 +196,28 @@ def write_options(changes, folder):
     return folder
 
 
+def mutate(text, generator):
+    word = generator.choice([w for w in re.finditer(r"#.*|\S+", text) if not w[0].startswith("#")])
+    strange = [
+        "",
+        "",
+        f"{word[0]} {word[0]}",
+        "x",
+        "1e999",
+        "1e300",
+        "-1",
+        "0",
+        "1",
+        "2",
+        "3",
+        "5",
+        "99",
+        "0.5",
+        "#",
+    ]
+    return text[: word.start()] + generator.choice(strange) + text[word.end() :]
+
+
 def trial_values(model):
     """Every estimated parameter moved off its start, so that no deviation is 0."""
     parameters, names = model.parameters, model.description.par_layout.names

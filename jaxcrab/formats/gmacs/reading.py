@@ -115,12 +115,13 @@ def specify(
     if not pin:
         absent = f"{pin_path.name} is set aside" if pin_path else f"There is no {PIN_FILE}"
         notes.insert(0, f"{absent}; starting values come from {control_path.name}.")
-    notes = [trial.note(), *notes, *run.notes, *rows.notes]
+    settings = follow(read, version)
+    others = other_versions(settings, _doubted(trial, reading, control, read, pin))
+    notes = [trial.note(may_matter=bool(others)), *notes, *run.notes, *rows.notes]
     no_advice = f"There is no {run.files[2][0]}, so the model is fitted without advice."
     notes += projection.notes if projection else [no_advice]
     for tokens in trial.files[:2]:
         notes += [] if "".join(tokens.words).isascii() else tokens.file.notes
-    settings = follow(read, version)
     findings += [*data.findings, *rows.findings, *find_surprises(settings, run, data, control)]
     findings += [
         Finding(
@@ -144,7 +145,7 @@ def specify(
         unit_labels=run.unit_labels,
         setting_places=places_in(content),
         peels=data.dimensions.peels,
-        other_versions=other_versions(settings, _doubted(trial, reading, control, read, pin)),
+        other_versions=others,
     )
     check_specification(specification, content.error)
     return specification, [*(tokens.file for tokens in trial.files), *filter(None, [pin])]

@@ -16,6 +16,7 @@ from jaxcrab.formats.text import TextFile
 
 MAX_CHARACTERS, END_MARK = 10_000_000, 9999
 
+_SHORTEST_TABLE_ROW = 7
 _COMMENT = re.compile(r"(?:^|\s)#")
 _NUMBER = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?:#.*)?")
 
@@ -218,7 +219,12 @@ class Tokens:
         took_a_lone_value = starts(end - 1) and not starts(max(end - 2, first + 1))
         if end - first > 1 and starts(end) and not starts(end - 1):
             self._slip = None
-        if self._slip or not starts(first):
+        if self._slip:
+            return
+        if not starts(first):
+            is_table_row = len(record.columns) >= _SHORTEST_TABLE_ROW
+            if is_table_row and starts(first + 1) and not starts(end):
+                self._note_slip(record, first, "expected a new line; found one more value on this")
             return
         is_column = end - first == 1 or (starts(first + 1) and starts(first + 2))
         pairs = (p for p in range(first + 1, end + 1) if not starts(p) and self._is_odd_pair(p))

@@ -4,7 +4,8 @@ Headings are often wrong, so a file is read in each layout until one ends where 
 """
 
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from functools import partial
+from typing import NamedTuple, Protocol, TypeVar
 
 from jaxcrab.errors import InputError, Place
 from jaxcrab.formats.gmacs.slips import is_slip
@@ -31,6 +32,17 @@ LayoutT = TypeVar("LayoutT", bound=Layout)
 ReadT = TypeVar("ReadT")
 
 
+class _Failure(NamedTuple):
+    tokens: Tokens
+    fault: Misread
+    versions: Versions
+    read: Callable[[Tokens], object]
+
+
+def _reread(read: Callable[[Tokens, LayoutT], object], layout: LayoutT, tokens: Tokens) -> object:
+    return read(tokens, layout)
+
+
 class Trial:
     """One attempt to read a folder, and what its files have shown of their version so far."""
 
@@ -41,7 +53,8 @@ class Trial:
         self.files = [master]
         self._evidence: list[Versions] = []  # the weightiest first
         self.files_read = 0
-        self._failed: tuple[Tokens, Versions, Callable[[Tokens], object]] | None = None
+        # In the layout that read furthest, then in the furthest that the other files allow.
+        self._failed: list[_Failure] = []
 
     def open(self, name: str, place: Place) -> Tokens:
         path = find_file(self.folder, name)
@@ -78,9 +91,13 @@ class Trial:
             self._evidence = shown + self._evidence if is_weighty else self._evidence + shown
             self.files_read += 1
             return content
-        _, nearest, layout = max(faults, key=lambda own: (own[0], own[1].position))
-        self._failed = tokens, layout.versions, lambda mended: read(mended, layout)
-        raise nearest
+        faults.sort(key=lambda own: (own[0], own[1].position), reverse=True)
+        expected = (own for own in faults if not unlikeliness(own[2])[0])
+        self._failed = [
+            _Failure(tokens, fault, layout.versions, partial(_reread, read, layout))
+            for _, fault, layout in dict.fromkeys([faults[0], next(expected, faults[0])])
+        ]
+        raise faults[0][1]
 
     def possible(self, *weightier: Versions) -> Versions:
         return allowed_by([*weightier, *self._evidence])
@@ -95,7 +112,7 @@ class Trial:
         is_known = self.asked or known_version(self.stamp or "") == self.version()
         return () if is_known else self.possible()
 
-    def note(self) -> str:
+    def note(self, *, may_matter: bool) -> str:
         version, possible = self.version(), self.possible()
         if self.asked:
             return f"Read as GMACS {version}, as asked."
@@ -103,6 +120,8 @@ class Trial:
             return f"Read as GMACS {version}, from the files' layout."
         if not self.doubts():
             return f"Read as GMACS {version}, which wrote Gmacsall.out."
+        if not may_matter:
+            return f"Read as GMACS {version}. The files fit {describe(possible)}, which agree."
         return (
             f"Assumed GMACS {version}: the files' layout fits {describe(possible)}. "
             "--gmacs-version sets another."
@@ -110,14 +129,21 @@ class Trial:
 
     def explained(self, fault: InputError) -> InputError:
         """The fault, with the version that the folder looks like, and whether it is a slip."""
-        problem, nearest = fault.problem, []
-        if self._failed and isinstance(fault, Misread):
-            tokens, versions, read = self._failed
-            if not fault.is_refusal and not is_slip(tokens, fault, read):
-                problem = self._unknown_layout(tokens, versions, problem)
+        nearest = []
+        if self._failed:
+            known = (
+                own
+                for own in self._failed
+                if own.fault.is_refusal or is_slip(own.tokens, own.fault, own.read)
+            )
+            if not (failure := next(known, None)):
+                tokens, fault, versions, _ = self._failed[-1]
+                problem = self._unknown_layout(tokens, versions, fault.problem)
                 return InputError(problem, file=fault.file, line=fault.line, field=fault.field)
-            nearest = [self.possible(), versions]
-        problem += f". The folder looks like GMACS {describe(self.possible(*nearest))}"
+            fault, nearest = failure.fault, [self.possible(), failure.versions]
+        problem = (
+            f"{fault.problem}. The folder looks like GMACS {describe(self.possible(*nearest))}"
+        )
         return InputError(problem, file=fault.file, line=fault.line, field=fault.field)
 
     def _unknown_layout(self, tokens: Tokens, nearest: Versions, problem: str) -> str:

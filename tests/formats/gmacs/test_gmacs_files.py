@@ -5,7 +5,7 @@ import re
 
 import pytest
 from conftest import assert_same_model, edit, run_cli, shared_case, strict_json
-from gmacs_options import OPTIONS, write_options
+from gmacs_options import OPTIONS, mutate, write_options
 
 import jaxcrab
 from jaxcrab import InputError
@@ -214,28 +214,6 @@ def test_a_mistake_is_located(gmacs_folder, name, old, new, field, problem):
 def test_a_huge_file_is_refused_before_it_is_read(gmacs_folder):
     (gmacs_folder / "crab.dat").write_text("0 " * 6_000_000)
     assert "at most 10 MB" in str(refusal(gmacs_folder))
-
-
-def mutate(text, generator):
-    word = generator.choice([w for w in re.finditer(r"#.*|\S+", text) if not w[0].startswith("#")])
-    strange = [
-        "",
-        "",
-        f"{word[0]} {word[0]}",
-        "x",
-        "1e999",
-        "1e300",
-        "-1",
-        "0",
-        "1",
-        "2",
-        "3",
-        "5",
-        "99",
-        "0.5",
-        "#",
-    ]
-    return text[: word.start()] + generator.choice(strange) + text[word.end() :]
 
 
 @pytest.mark.parametrize("name", OPTIONS)

@@ -73,7 +73,7 @@ def read_curve_records(tokens: Tokens, layout: OlderLayout, size: Dimensions) ->
     scaled = layout.has_maximum_flags and tokens.row("selectivity maximum at 1", size.fleets)
     columns = _ROW + _ROW_YEARS + _ROW_CHANGES * layout.has_curve_deviations
     forms = _FORMS | dict.fromkeys(range(-len(size.fleets), 0), "mirror")
-    patterns = []
+    listed = []  # the options are checked first, so that a slip above shows in them
     for (kind, periods, sexed, types, extra), fleet in product(options, size.fleets):
         for sex in list(size.sexes)[: 1 + sexed.integer(fleet, 0, len(size.sexes) - 1)]:
             form, code = types[sex].code(fleet, forms, _REFUSED), types[sex].integer(fleet)
@@ -81,9 +81,13 @@ def read_curve_records(tokens: Tokens, layout: OlderLayout, size: Dimensions) ->
                 raise types[sex].refuse(fleet, "selectivity by class before 2020, unless of three")
             count = len(CURVE_PARAMETERS.get(form, ())) + (form in _WITHOUT_PARAMETERS)
             count += extra[sex].integer(fleet, code == 1, size.classes) if code in (1, 8) else 0
-            for _ in range(periods.integer(fleet, 0, MAX_YEARS)):
-                rows = tokens.table(f"{fleet} {sex} {kind}", count or size.classes, columns)
-                patterns.append(Pattern(code, form, not scaled or scaled.flag(fleet), list(rows)))
+            pattern = Pattern(code, form, not scaled or scaled.flag(fleet), [])
+            own = pattern, f"{fleet} {sex} {kind}", count or size.classes
+            listed += [own] * periods.integer(fleet, 0, MAX_YEARS)
+    patterns = [
+        pattern._replace(rows=list(tokens.table(what, count, columns)))
+        for pattern, what, count in listed
+    ]
     count = tokens.one("number of high-grading parameters").integer(0, 0, MAX_ROWS)
     bounded = ("start", "lower", "upper", "phase")
     high_grading = list(tokens.table("high-grading", count, ("fleet", "sex", "year", *bounded)))
