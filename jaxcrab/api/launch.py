@@ -17,6 +17,18 @@ from jaxcrab.results import Result
 
 if TYPE_CHECKING:
     from jaxcrab.models.interface import Model
+    from jaxcrab.reporting.drawing import FitFigures
+
+
+class _EarlyFigures:
+    """The fit's figures, drawn while the later stages run."""
+
+    drawn: FitFigures | None = None
+
+    def draw(self, fit: Result) -> None:
+        from jaxcrab.reporting.drawing import draw_fit_figures
+
+        self.drawn = draw_fit_figures(fit)
 
 
 def prepare(
@@ -53,23 +65,31 @@ def launch(
     from jaxcrab.api.stages.sequence import run_stages
 
     journal = journal_for(command, loaded, None if out is None else Path(out))
-    result = run_stages(command, loaded, given, stages, place, journal, progress)
-    result = (
-        result if out is None else save(result, Path(out), draw=bool(stages), progress=progress)
-    )
+    early = _EarlyFigures()
+    on_fit = early.draw if command == "assess" and out is not None else None
+    result = run_stages(command, loaded, given, stages, place, journal, progress, on_fit)
+    if out is not None:
+        result = save(result, Path(out), draw=bool(stages), progress=progress, drawn=early.drawn)
     if journal:
         journal.clear()
     return warned(result, stacklevel=4)
 
 
-def save(result: Result, folder: Path, *, draw: bool = True, progress: bool = False) -> Result:
+def save(
+    result: Result,
+    folder: Path,
+    *,
+    draw: bool = True,
+    progress: bool = False,
+    drawn: FitFigures | None = None,
+) -> Result:
     """Write a run folder. A fault in drawing does not cost the results, which are written first."""
     written = write_run(result, folder)
     if draw:
         from jaxcrab.reporting.page import render_files
 
         with show_progress("Figures", None, visible=progress):
-            add_rendered(folder, render_files(result))
+            add_rendered(folder, render_files(result, drawn=drawn))
     return written
 
 

@@ -1,9 +1,9 @@
 """Running a command's stages on one model."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
@@ -11,7 +11,6 @@ from jaxcrab.advice.version_choice import versions_refitted
 from jaxcrab.api.stages.gathering import as_gmacs_par, gather
 from jaxcrab.api.stages.given_values import saved_start
 from jaxcrab.api.stages.gmacs_output import with_gmacs_output
-from jaxcrab.api.stages.review import review_posterior, saved_jitter
 from jaxcrab.api.stages.saved import announce
 from jaxcrab.compute.cluster import connect
 from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
@@ -32,20 +31,19 @@ from jaxcrab.sweeps.retrospective import peels_of, retrospective_stage
 from jaxcrab.sweeps.reweighting import reweight_stage, weighted_sets
 from jaxcrab.sweeps.self_test import self_test_stage
 
+if TYPE_CHECKING:
+    from jaxcrab.api.stages.projecting import ProjectionStep
+    from jaxcrab.api.stages.sampling import SamplingStep
+
 
 class _Step(NamedTuple):
     run: Callable[[Estimate, Any, Runner], Stage]
     check: Callable[[Model, Any], object] = lambda model, options: None  # refuses before any work
 
 
-def _sample_stage(estimate: Estimate, options: SampleOptions, runner: Runner) -> Stage:
-    from jaxcrab.advice.distributions import sample_stage  # imports xarray, which is slow
-
-    return sample_stage(estimate, options, runner)
-
-
-_STAGES = {
-    "sample": _Step(_sample_stage),
+# The stages that need only the fit. They run before the sampler, whose chains start from the
+# optima that jitter finds.
+_SWEEPS = {
     "jitter": _Step(jitter_stage),
     "retro": _Step(retrospective_stage, peels_of),
     "profile": _Step(profile_stage, check_profile),
@@ -58,6 +56,30 @@ _STAGES = {
 }
 
 
+def _plan_draws(
+    command: str, model: Model, given: ParameterFile | None, chosen: dict[str, Options]
+) -> "tuple[SamplingStep | None, ProjectionStep | None]":
+    """The sampling and the projection that are wanted, and that the model allows."""
+    sampling = cast(SampleOptions | None, chosen.get("sample"))
+    projecting = cast(ProjectOptions | None, chosen.get("project"))
+    gives_advice = model.description.gives_advice
+    if command == "assess" and not (isinstance(model, Projectable) and gives_advice):
+        projecting = None
+    if projecting and not gives_advice:
+        raise InputError("expected a model with a projection file or an [advice] table, to project")
+    if not sampling and not projecting:
+        return None, None
+    from jaxcrab.api.stages.projecting import ProjectionStep  # these import xarray, which is slow
+    from jaxcrab.api.stages.sampling import SamplingStep
+
+    projection = None
+    if projecting:
+        projection = ProjectionStep.planned(model, given, projecting, sampling=bool(sampling))
+        if projection.needs_sample:
+            sampling = sampling or SampleOptions.checked(seed=projecting.seed)
+    return SamplingStep(sampling, given) if sampling else None, projection
+
+
 def run_stages(
     command: str,
     model: Model,
@@ -66,45 +88,47 @@ def run_stages(
     place: PlaceOptions,
     journal: Journal | None,
     progress: bool,
+    on_fit: Callable[[Result], object] | None = None,
 ) -> Result:
-    """Fit, then run each further stage that is ``chosen``, with its options."""
-    StateRule.of(model)  # refuses a strategy that does not suit the model
-    chosen, projection = dict(chosen), None
-    projecting = cast(ProjectOptions | None, chosen.pop("project", None))
-    gives_advice = model.description.gives_advice
-    if command == "assess" and not (isinstance(model, Projectable) and gives_advice):
-        projecting = None
-    if projecting and not gives_advice:
-        raise InputError("expected a model with a projection file or an [advice] table, to project")
-    if projecting:
-        from jaxcrab.api.stages.projecting import ProjectionStep  # imports xarray, which is slow
+    """Fit, then run each further stage that is ``chosen``, with its options.
 
-        projection = ProjectionStep.planned(model, given, projecting, sampling="sample" in chosen)
-        if projection.needs_sample:
-            chosen.setdefault("sample", SampleOptions.checked(seed=projecting.seed))
-    for name, own in chosen.items():
-        _STAGES[name].check(model, own)
+    Later stages' programs are compiled while earlier ones run. So is ``on_fit`` called, with a
+    result that holds the fit alone.
+    """
+    StateRule.of(model)  # refuses a strategy that does not suit the model
+    sampling, projection = _plan_draws(command, model, given, chosen)
+    sweeps = {name: own for name, own in chosen.items() if name in _SWEEPS}
+    for name, own in sweeps.items():
+        _SWEEPS[name].check(model, own)
     start = saved_start(model, given)
     with (
         running_on(find_places(place.device if place.scheduler is None else "cpu")),
         connect(place.scheduler) as client,
         one_thread_for_algebra(),
+        ExitStack() as background,
     ):
         runner = Runner(place.device, client, journal, progress)
         if journal and progress:
             announce(journal)
+        if sampling and client is None:
+            background.enter_context(meanwhile(sampling.compile, model))
         with runner.showing("Fit", None), meanwhile(compile_reporting, model):
             fitted = fit_model(model, runner, start.values)
             stage = fit_stage(fitted)
             versions = versions_refitted(fitted, runner)
             stages = {"fit": replace(stage, warnings=(*stage.warnings, *versions))}
-        with meanwhile(projection.compile, fitted) if projection else nullcontext():
-            stages |= {name: _STAGES[name].run(fitted, own, runner) for name, own in chosen.items()}
-        if "sample" in stages and (jitter := stages.get("jitter") or saved_jitter(model, given)):
-            stages["sample"] = review_posterior(fitted, stages["sample"], jitter)
-        if projection:  # last, so that it has the final verdict on its draws
+        if projection:
+            background.enter_context(meanwhile(projection.compile, fitted))
+        if on_fit:
+            background.enter_context(meanwhile(on_fit, gather("fit", model, stages, {}, given)))
+        swept = {name: _SWEEPS[name].run(fitted, own, runner) for name, own in sweeps.items()}
+        if sampling:
+            stages["sample"] = sampling.run(fitted, swept.get("jitter"), runner)
+        stages |= swept
+        if projection:
             stages["project"] = projection.run(fitted, stages.get("sample"), runner)
-    options = {key: value for own in (*chosen.values(), projecting or ()) for key, value in own}
+    used = [*sweeps.values(), *(step.options for step in (sampling, projection) if step)]
+    options = {key: value for own in used for key, value in own}
     result = gather(command, model, stages, options, given)
     result.summary["notes"] += start.notes
     result.summary["warnings"] += start.warnings

@@ -1,0 +1,29 @@
+"""The posterior among a command's stages: the optima that it must cover, and its programs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcrab.advice.distributions import compile_sampling, sample_stage
+from jaxcrab.api.stages.review import review_posterior, saved_jitter
+from jaxcrab.compute.runner import Runner
+from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.models.interface import Model
+from jaxcrab.options import SampleOptions
+from jaxcrab.results import Stage
+from jaxcrab.sweeps.jitter import other_ends
+
+
+class SamplingStep(NamedTuple):
+    options: SampleOptions
+    given: ParameterFile | None  # an earlier run, whose jitter serves if this one has none
+
+    def compile(self, model: Model) -> None:
+        compile_sampling(model, self.options)
+
+    def run(self, estimate: Estimate, jitter: Stage | None, runner: Runner) -> Stage:
+        jitter = jitter or saved_jitter(estimate.model, self.given)
+        optima = list(other_ends(estimate, jitter).values()) if jitter else []
+        sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
+        return review_posterior(estimate, sample, jitter) if jitter else sample
