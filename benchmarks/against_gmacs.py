@@ -11,6 +11,7 @@ import tempfile
 from pathlib import Path
 
 import gmacs_runs
+from folders import copy_inputs, edited_copy
 from gmacs_runs import GmacsFit
 from measuring import (
     Measured,
@@ -22,27 +23,7 @@ from measuring import (
     time_gradient,
 )
 
-import jaxcrab
-
 _SAME_OBJECTIVE = 0.01
-_OBSERVED = 4  # the column of a catch row
-
-
-def copy_inputs(folder: Path, copy: Path) -> Path:
-    copy.mkdir()
-    for path, _ in jaxcrab.load(folder).description.inputs:
-        shutil.copyfile(path, copy / Path(path).name)
-    return copy
-
-
-def edit_a_catch(folder: Path) -> None:
-    block = jaxcrab.check(folder)["blocks"][0]
-    path, number = Path(block["file"]), block["line"] - 1
-    lines = path.read_bytes().splitlines()
-    cells = lines[number].split()
-    cells[_OBSERVED] = b"%.9g" % (1.001 * float(cells[_OBSERVED]))
-    lines[number] = b" ".join(cells)
-    path.write_bytes(b"\n".join([*lines, b""]))
 
 
 def compare(what: str, theirs: float, ours: Measured) -> None:
@@ -53,8 +34,7 @@ def compare(what: str, theirs: float, ours: Measured) -> None:
 
 def compare_fits(given: argparse.Namespace, gmacs: GmacsFit, scratch: Path) -> Path:
     """Give the cache that the last fit leaves."""
-    cold, warm, edited = [], [], copy_inputs(given.folder, scratch / "edited")
-    edit_a_catch(edited)
+    cold, warm, edited = [], [], edited_copy(given.folder, scratch / "edited")
     for repeat in range(given.repeats):
         cache, flags = scratch / f"cache{repeat}", ["--device", given.device, "--out"]
         cold.append(run_jaxcrab(["fit", given.folder, *flags, scratch / "run"], cache))

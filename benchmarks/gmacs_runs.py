@@ -84,6 +84,7 @@ def mcmc(executable: Path, folder: Path, steps: int) -> tuple[float, float]:
         check=False,
     )
     seconds, saved = time.perf_counter() - began, (folder / "gmacs.psv").read_bytes()
-    draws = np.frombuffer(saved, float, offset=4).reshape(1, -1, np.frombuffer(saved, "i4", 1)[0])
-    halves = draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[2])  # R-hat needs two
+    parameters, draws = np.frombuffer(saved, "i4", 1)[0], np.frombuffer(saved, float, offset=4)
+    each = len(draws) // parameters // 2  # R-hat needs two chains
+    halves = draws[: 2 * each * parameters].reshape(2, each, parameters)
     return seconds, float(worst_of(mixing(halves))["ess_bulk"].min())

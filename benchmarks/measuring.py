@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
+CHECKOUT = Path(__file__).resolve().parents[1]
 _BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
 
 
@@ -29,11 +30,12 @@ def wait_for(process: subprocess.Popen[bytes]) -> tuple[int, float]:
     return process.returncode, usage.ru_maxrss * _BYTES_PER_UNIT / 1e6
 
 
-def run_python(arguments: Sequence[object], cache: Path) -> Measured:
-    """Run a program that prints one JSON object. Its summary says whether it converged."""
+def run_python(arguments: Sequence[object], cache: Path, source: Path = CHECKOUT) -> Measured:
+    """Run a program that prints one JSON object. It imports the jaxcrab in ``source``."""
     command = [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        began, environment = time.perf_counter(), os.environ | {"JAXCRAB_CACHE": str(cache)}
+        ours = {"JAXCRAB_CACHE": str(cache), "PYTHONPATH": str(source)}
+        began, environment = time.perf_counter(), os.environ | ours
         _, megabytes = wait_for(
             subprocess.Popen(command, env=environment, stdout=output, stderr=errors)
         )
@@ -45,12 +47,12 @@ def run_python(arguments: Sequence[object], cache: Path) -> Measured:
     return Measured(seconds, megabytes, json.loads(printed))
 
 
-def run_jaxcrab(arguments: Sequence[object], cache: Path) -> Measured:
-    return run_python(["-m", "jaxcrab", *arguments, "--json"], cache)
+def run_jaxcrab(arguments: Sequence[object], cache: Path, source: Path = CHECKOUT) -> Measured:
+    return run_python(["-P", "-m", "jaxcrab", *arguments, "--json"], cache, source)
 
 
-def time_gradient(model: Path, device: str, cache: Path) -> Measured:
-    return run_python([Path(__file__).with_name("gradient.py"), model, device], cache)
+def time_gradient(model: Path, device: str, cache: Path, source: Path = CHECKOUT) -> Measured:
+    return run_python([source / "benchmarks" / "gradient.py", model, device], cache, source)
 
 
 def median_of(runs: Sequence[Measured]) -> Measured:
