@@ -102,6 +102,9 @@ def sample_stage(
         ),
         **checks.tables,
     }
+    if not model.description.gives_advice:
+        summary |= {key: np.nan for key in summary if key.startswith(("probability_", "pstar_"))}
+        del tables["pstar"]
     labelled = draws.assign_attrs(
         model=model.description.name,
         weight_unit=model.description.weight_unit,

@@ -84,9 +84,16 @@ def convert(
         )
     from jaxcrab.formats.model_files.conversion import write_seasonal  # imports pandas
 
-    specification, built = cast(SeasonalSpecification, read.specification), _build(read).description
+    specification, loaded = cast(SeasonalSpecification, read.specification), _build(read)
+    built = loaded.description
     written = write_seasonal(specification, built.par_layout, Path(folder))
     for doubt in (*built.warnings, *(located(own.as_json()) for own in built.findings)):
+        warnings.warn(doubt, AssessmentWarning, stacklevel=2)
+    if others := ", or ".join(versions for versions, _ in loaded.other_versions()):
+        doubt = (
+            f"Converted as GMACS {built.gmacs_version}. The files also fit {others}, which would "
+            "be another model. Fit the folder to compare them, or state --gmacs-version."
+        )
         warnings.warn(doubt, AssessmentWarning, stacklevel=2)
     return written
 

@@ -90,7 +90,8 @@ def judge(
         "needs_prior": _limited_by_bounds(estimate, pooled, circumstances.plateaus),
         "optima": [],  # only jitter can find others
     }
-    failures = [*_of_parameters(worst), *_of_advice(advice, ofl), *_of_transitions(summary)]
+    of_advice = _of_advice(advice, ofl) if estimate.model.description.gives_advice else ()
+    failures = [*_of_parameters(worst), *of_advice, *_of_transitions(summary)]
     growth = max((own.growth for own in failures), default=0.0)
     if tails := circumstances.endless_tails:
         improper = (

@@ -53,6 +53,8 @@ def _words(summary: Summary, fit: Summary) -> Section:
     tables = [
         TextTable(f"Posterior ({first_unit(unit)})", header, rows, "posterior_reference_points")
     ]
+    has_advice = fit["tier"] is not None
+    tables = tables if has_advice else []
     if checks := summary.get("predictive_checks"):
         columns = {
             "name": ("", ""),
@@ -73,8 +75,7 @@ def _words(summary: Summary, fit: Summary) -> Section:
         f"{own['name']} ({number(own['ess_bulk'], ',.0f')})" for own in summary["slowest"][:3]
     )
     sentences = [
-        _pstar_sentence(summary, fit),
-        _risk_sentence(summary, fit),
+        *([_pstar_sentence(summary, fit), _risk_sentence(summary, fit)] if has_advice else []),
         f"The sampler {'converged' if summary['converged'] else 'DID NOT CONVERGE'}: "
         f"{summary['draws']:,} draws, {summary['divergences']} divergent, largest R-hat "
         f"{number(summary['max_rhat'])}, "
