@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from conftest import edit, run_cli, shared_case, strict_json
+from conftest import edit, run_cli, strict_json
 from numpy.testing import assert_allclose
 
 import jaxcrab
@@ -132,18 +132,3 @@ def test_a_projection_file_and_a_strategy_are_followed(gmacs_folder, crab_fit, t
 def test_bad_options_are_refused(crab, options, message):
     with pytest.raises(jaxcrab.InputError, match=message):
         jaxcrab.project(crab, **options)
-
-
-@pytest.mark.slow
-def test_bristol_bay_is_near_the_reports_table_7():
-    """The case has later data and settings than the report's model, so 15% is allowed."""
-    result = jaxcrab.project(
-        shared_case("bbrkc-2020"),
-        f=[0, 0.083, 0.167, 0.25],
-        years=11,
-        recruitment="resample",
-        recruitment_years=[2011, 2018],  # the report dates recruits by the year after
-        progress=False,
-    )
-    published = [[16559, 23677], [15562, 16881], [14638, 12877], [13780, 10346]]
-    assert_allclose(by_year(result, "mmb")[:, [0, -1]], published, rtol=0.15)

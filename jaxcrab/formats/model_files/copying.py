@@ -22,12 +22,22 @@ def copy_bundled(name: str, folder: Path) -> Path:
             folder,
         )
         return folder / bundled[name].name
-    copies: dict[Path, Path] = {}
+    copies: dict[Path, bytes] = {}
     target = folder
     for layer in read_document(bundled[name]).layers:
         source = layer.file.path
-        beside = source.parent.iterdir() if source.name == MODEL_FILE else ()
-        copies |= {target / path.name: path for path in beside} | {target / MODEL_FILE: source}
+        copies |= {target / path.name: path.read_bytes() for path in _companions(source)}
+        # A bundled file reaches the tables of the model that it extends in the folder beside it.
+        beside, within = (f'"{up}{layer.extends}/'.encode() for up in ("../", ""))
+        copies[target / MODEL_FILE] = source.read_bytes().replace(beside, within)
         target = target / (layer.extends or "")
-    write_new_files({path: source.read_bytes() for path, source in copies.items()}, folder)
+    write_new_files(copies, folder)
     return folder / MODEL_FILE
+
+
+def _companions(model_file: Path) -> list[Path]:
+    """All else in a model's own folder. Examples share one, so theirs go by the example's name."""
+    others = [path for path in model_file.parent.iterdir() if path != model_file]
+    return [
+        path for path in others if model_file.name == MODEL_FILE or path.stem == model_file.stem
+    ]
