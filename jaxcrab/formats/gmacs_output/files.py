@@ -16,6 +16,7 @@ _NUMBER_UNITS = {"crab": "Ones", "1000 crab": "Thousands", "million crab": "Mill
 _NUMBER_UNITS |= {own: own.title() for own in ("numbers", "thousands", "millions")}
 
 
+@np.errstate(all="ignore")  # what is not finite is written as NA
 def all_output(listing: Listing) -> str:
     """The text of Gmacsall.out."""
     samples, parameters = data_fits.samples_by_series(listing), parameter_rows(listing)
@@ -41,6 +42,7 @@ def all_output(listing: Listing) -> str:
     )
 
 
+@np.errstate(all="ignore")
 def standard_errors(listing: Listing) -> str:
     """The text of gmacs.std: the estimated parameters, and then what is derived from them."""
     estimated = [own for own in parameter_rows(listing) if own.is_estimated]

@@ -19,7 +19,7 @@ MISSING = "NA"
 
 
 def number(value: float) -> str:
-    return f"{value + 0:.12g}" if isfinite(value) else MISSING
+    return f"{value + 0.0:.12g}" if isfinite(value) else MISSING
 
 
 def numbers(values: Iterable[float] | np.ndarray) -> str:
