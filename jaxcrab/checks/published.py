@@ -10,7 +10,7 @@ import numpy as np
 from jaxcrab.checks.blocks import Data
 from jaxcrab.checks.places import place_of
 from jaxcrab.errors import Finding, InputError, Place, key_name
-from jaxcrab.formats.bundled import MODEL_FILE, bundled_models
+from jaxcrab.formats.bundled import bundled_models
 from jaxcrab.formats.model_files.model_file import ModelFiles, read_model
 from jaxcrab.formats.model_files.toml_document import read_document
 
@@ -56,7 +56,7 @@ def _change_from_bundled(read: ModelFiles) -> str:
         return ""
     for name, path in bundled_models().items():
         with suppress(InputError):
-            theirs = read_document(path).content if path.name == MODEL_FILE else {}
+            theirs = read_document(path).content if path.suffix == ".toml" else {}
             if not (figures := _figures(theirs)) or figures != _figures(content):
                 continue
             original = read_model(path)

@@ -160,3 +160,10 @@ def test_the_projections_are_near_table_7():
     mmb = table.query("series == 'mmb'")
     assert list(mmb["year"]) == list(TABLE_7["year"])
     assert_allclose(mmb["mean"], 1000 * TABLE_7["mean"], rtol=0.05)
+
+
+def test_an_edited_scenario_is_told_that_its_published_figures_are_stale(tmp_path):
+    copy = jaxcrab.init("bbrkc-19.3b", tmp_path / "wider")
+    edit(copy, "sd = 0.06", "sd = 0.1")
+    (finding,) = jaxcrab.check(copy)["findings"]
+    assert "they are bbrkc-19.3b's, and indices.NMFS.catchability.prior.sd" in finding["message"]
