@@ -22,6 +22,7 @@ WITH_PAR = [
     "snow-2025",
     "tanner-2025",
 ]
+WITHOUT_RESULTS = ["bbrkc-2021", "bbrkc-2026", "aigkc-both-2026", "aigkc-east-2026"]
 slow = pytest.mark.slow
 
 
@@ -31,6 +32,12 @@ def answers(model, values):
 
 def answers_and_advice(model, values):
     return *answers(model, values), model.reference_points(values)
+
+
+def values_in(par, model):
+    given = values_by_name(read_text(par), model.description.par_layout)
+    starts = zip(model.parameters.names, model.parameters.start, strict=True)
+    return np.array([given.get(name, start) for name, start in starts])
 
 
 def assert_matches(expected, components, mmb, advice=None):
@@ -64,7 +71,7 @@ def test_options_give_gmacss_answers(name, tmp_path):
         *((case, answers_and_advice) for case in ("smbkc-2024", "bbrkc-2025")),
         *(
             pytest.param(case, answers_and_advice, marks=slow)
-            for case in ("nsrkc-2024", "bbrkc-2024", "snow-2025")
+            for case in ("nsrkc-2024", "bbrkc-2024", "snow-2025", "tanner-2026")
         ),
     ],
 )
@@ -73,13 +80,37 @@ def test_cases_at_and_off_the_optimum(case, function):
     _, model = jaxcrab.load(folder).as_gmacs()[-1]
     program = compiled(function, model, model.parameters.start)
     for par in sorted(folder.glob("*.par")):
-        given = values_by_name(read_text(par), model.description.par_layout)
-        starts = zip(model.parameters.names, model.parameters.start, strict=True)
-        values = np.array([given.get(name, start) for name, start in starts])
+        values = values_in(par, model)
         expected = (
             par.with_name("expected.json") if par.stem == "gmacs" else par.with_suffix(".json")
         )
         assert_matches(json.loads(expected.read_text()), *program(model, values))
+
+
+@pytest.mark.parametrize(
+    ("case", "objective", "advice"),
+    [
+        ("pirkc-2020", -3893.82060, {}),
+        pytest.param("bbrkc-2019", -23657.67990, {}, marks=slow),
+        pytest.param("snow-2024", -25761.37672, {}, marks=slow),
+        pytest.param("bbrkc-2022", -25908.79311, {"bmsy": 22250.75, "ofl": 3213.98}, marks=slow),
+    ],
+)
+def test_older_cases_at_their_authors_optima(case, objective, advice):
+    folder = shared_case(case)
+    _, model = jaxcrab.load(folder).as_gmacs()[-1]
+    values = values_in(folder / "gmacs.par", model)
+    found = compiled(answers_and_advice if advice else answers, model, values)(model, values)
+    assert_matches({"objective": objective, "mmb": [], **advice}, *found)
+
+
+@slow
+def test_golden_king_crab_of_2024_fits_to_its_authors_answers():
+    summary = jaxcrab.fit(shared_case("aigkc-east-2024"), progress=False).summary
+    assert summary["converged"]
+    assert summary["objective"] == pytest.approx(3067.46728, abs=1e-3)
+    assert summary["as_gmacs"]["bmsy"] == pytest.approx(6905.17, rel=1e-4)
+    assert summary["as_gmacs"]["ofl"] == pytest.approx(2825.37, rel=1e-4)
 
 
 def test_golden_king_crab_at_the_parameters_in_its_output():
@@ -97,7 +128,7 @@ def test_golden_king_crab_at_the_parameters_in_its_output():
 
 
 @slow
-@pytest.mark.parametrize("case", [*WITH_PAR, "aigkc-east-2025", "bbrkc-2026"])
+@pytest.mark.parametrize("case", [*WITH_PAR, "aigkc-east-2025", *WITHOUT_RESULTS])
 def test_fits_reach_gmacss_optimum_and_standard_errors(case, tmp_path):
     folder = shared_case(case)
     for path in folder.iterdir():

@@ -5,31 +5,11 @@ import re
 
 import pytest
 from conftest import assert_same_model, edit, run_cli, shared_case, strict_json
-from gmacs_options import OPTIONS, mutate, write_options
+from gmacs_options import LAYOUTS, OPTIONS, PIN_JITTER, mutate, write_options
 
 import jaxcrab
 from jaxcrab import InputError
 from jaxcrab.formats.model_files.model_file import read_model
-
-NO_FLAG = {"form of recruit sizes": "", "male retention": "2 6 6", "female retention": "6 6 6"}
-OLD_CORE = {
-    "environmental treatments": "",
-    re.compile(
-        r"^(\S+ +\S+ +\S+) +0 0 0 +(\S+) [ 0]+"
-        r"# (ln |mean size|its sc|female [ms]\w+, as|steep|rho)",
-        re.MULTILINE,
-    ): r"\1 \2 0 0 0 # \3",
-}
-OLD_INDICES = {re.compile(r"^([12] 20\d\d .* [12] 0(?:\.5)?) [12]$|^999$", re.MULTILINE): r"\1"}
-PIN_JITTER = "0 0.1  ", "0 0 0.1  "
-NINETEEN = {"form of recruit sizes": "0 0"}
-LAYOUTS = {
-    "2.20.14": OLD_CORE | NO_FLAG | OLD_INDICES | {"tail threshold": "", "catchability": ""},
-    "2.20.22": OLD_CORE | NO_FLAG | OLD_INDICES,
-    "2.20.31": OLD_CORE,
-    "2.20.34": NINETEEN,
-    "2.20.37": NINETEEN | {"catch format": "0 0", "growth data: type, rows": "0 0 0"},
-}
 
 
 def settings_of(folder, **options):
