@@ -20,7 +20,7 @@ from jaxcrab.cli.arguments import (
 )
 from jaxcrab.cli.dispatch import print_written, run, split
 from jaxcrab.cli.terminal import print_check, print_doubts
-from jaxcrab.errors import AssessmentWarning, InputError
+from jaxcrab.errors import AssessmentWarning, InputError, located
 from jaxcrab.formats.runs.run_folder import SUMMARY
 from jaxcrab.results import to_json
 
@@ -104,10 +104,12 @@ def convert(
         "weight_unit": weight_unit,
         "no_pin": no_pin,
     }
-    with warnings.catch_warnings(action="ignore", category=AssessmentWarning):
+    with warnings.catch_warnings(record=True, action="always", category=AssessmentWarning) as told:
         written = jaxcrab.convert(model, destination, **loading)
-    checked = jaxcrab.check(model, **loading)
-    doubts = {key: checked[key] for key in ("findings", "warnings")}
+    findings = jaxcrab.check(model, **loading)["findings"]
+    issued = (str(own.message) for own in told if own.category is AssessmentWarning)
+    listed = set(map(located, findings))
+    doubts = {"findings": findings, "warnings": [own for own in issued if own not in listed]}
     _print_with_doubts("model_file", written, doubts, as_json)
 
 
