@@ -49,6 +49,10 @@ class SeedOptions(Options):
     seed: int = Field(ge=0)
 
 
+class SearchOptions(SeedOptions):
+    search: bool
+
+
 class SampleOptions(SeedOptions):
     chains: int = Field(default=CHAINS, ge=2, le=64)
     warmup: int = Field(default=WARMUP, ge=20, le=100_000)

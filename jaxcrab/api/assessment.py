@@ -17,6 +17,12 @@ if TYPE_CHECKING:
     from jaxcrab.models.interface import Model
 
 
+def searching(search: bool, seed: int) -> dict[str, options.Options]:
+    """The search among a command's stages, if it is asked for."""
+    chosen = options.SearchOptions.checked(search=search, seed=seed)
+    return {"search": chosen} if chosen.search else {}
+
+
 def evaluate(
     model: PathName | Model, *, par: PathName | None = None, out: PathName | None = None
 ) -> Result:
@@ -38,21 +44,27 @@ def evaluate(
 def fit(
     model: PathName | Model,
     *,
+    seed: int = options.SEED,
     par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
+    scheduler: Any = None,
     progress: bool = True,
 ) -> Result:
     """Maximum likelihood estimates, their standard errors, and catch advice.
 
     Args:
         model: A bundled name, a ``model.toml``, its folder, a GMACS folder, or a ``Model``.
+        seed: The same seed gives the same search.
         par: A saved fit to start from, in any form that ``evaluate`` takes.
+        search: Go on to look for lower optima, and rest the advice on the lowest.
         out: A folder to write the result to.
         device: ``"cpu"`` for all its cores, or ``"gpu"`` for every GPU.
+        scheduler: A Dask scheduler's address, or a ``Client``, whose workers make the refits.
         progress: Show progress on standard error.
     """
-    return launch("fit", model, out, device, None, progress, {}, par)
+    return launch("fit", model, out, device, scheduler, progress, searching(search, seed), par)
 
 
 def sample(
@@ -66,6 +78,7 @@ def sample(
     extra_cv: float = options.EXTRA_CV,
     seed: int = options.SEED,
     par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -93,7 +106,8 @@ def sample(
         extra_cv=extra_cv,
         seed=seed,
     )
-    return launch("sample", model, out, device, scheduler, progress, {"sample": chosen}, par)
+    stages = searching(search, seed) | {"sample": chosen}
+    return launch("sample", model, out, device, scheduler, progress, stages, par)
 
 
 def project(
@@ -114,6 +128,7 @@ def project(
     simulations: int = options.SIMULATIONS,
     seed: int = options.SEED,
     par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -156,7 +171,8 @@ def project(
         simulations=simulations,
         seed=seed,
     )
-    return launch("project", model, out, device, scheduler, progress, {"project": chosen}, par)
+    stages = searching(search, seed) | {"project": chosen}
+    return launch("project", model, out, device, scheduler, progress, stages, par)
 
 
 def assess(
@@ -175,6 +191,7 @@ def assess(
     peels: int = options.PEELS,
     seed: int = options.SEED,
     par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -185,7 +202,7 @@ def assess(
     The arguments are theirs. Projections are from the draws, by the model's own settings.
     With ``out``, the folder also gets ``report.html``.
     """
-    chosen: dict[str, options.Options] = {
+    chosen = searching(search, seed) | {
         "sample": options.SampleOptions.checked(
             chains=chains,
             warmup=warmup,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from jaxcrab import options
+from jaxcrab.api.assessment import searching
 from jaxcrab.api.launch import launch
 from jaxcrab.api.models import PathName
 from jaxcrab.options import Device, JitterRule, Reweighting
@@ -21,6 +22,8 @@ def jitter(
     factor: float = options.FACTOR,
     rule: JitterRule | None = None,
     seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -34,16 +37,19 @@ def jitter(
         rule: Whether starts gather at the ``midrange`` of the bounds, around the ``estimate``, or
             around the ``start``. By default, the last for a seasonal model and else the first.
         seed: The same seed gives the same starts.
-        scheduler: A Dask scheduler's address, or a ``Client``, whose workers make the runs.
     """
     chosen = options.JitterOptions.checked(runs=runs, factor=factor, rule=rule, seed=seed)
-    return launch("jitter", model, out, device, scheduler, progress, {"jitter": chosen})
+    stages = searching(search, seed) | {"jitter": chosen}
+    return launch("jitter", model, out, device, scheduler, progress, stages, par)
 
 
 def retro(
     model: PathName | Model,
     *,
     peels: int = options.PEELS,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -54,7 +60,8 @@ def retro(
     Other arguments are as for ``jitter``.
     """
     chosen = options.RetroOptions.checked(peels=peels)
-    return launch("retro", model, out, device, scheduler, progress, {"retro": chosen})
+    stages = searching(search, seed) | {"retro": chosen}
+    return launch("retro", model, out, device, scheduler, progress, stages, par)
 
 
 def profile(
@@ -64,6 +71,9 @@ def profile(
     points: int = options.POINTS,
     lower: float | None = None,
     upper: float | None = None,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -80,7 +90,8 @@ def profile(
         upper: The last value. By default, three standard errors over it.
     """
     chosen = options.ProfileOptions.checked(over=over, points=points, lower=lower, upper=upper)
-    return launch("profile", model, out, device, scheduler, progress, {"profile": chosen})
+    stages = searching(search, seed) | {"profile": chosen}
+    return launch("profile", model, out, device, scheduler, progress, stages, par)
 
 
 def selftest(
@@ -88,6 +99,8 @@ def selftest(
     *,
     runs: int = options.RUNS,
     seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -98,7 +111,8 @@ def selftest(
     Other arguments are as for ``jitter``.
     """
     chosen = options.SelfTestOptions.checked(runs=runs, seed=seed)
-    return launch("selftest", model, out, device, scheduler, progress, {"selftest": chosen})
+    stages = searching(search, seed) | {"selftest": chosen}
+    return launch("selftest", model, out, device, scheduler, progress, stages, par)
 
 
 def reweight(
@@ -106,6 +120,9 @@ def reweight(
     *,
     method: Reweighting = options.METHOD,
     iterations: int = options.ITERATIONS,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -120,7 +137,8 @@ def reweight(
         iterations: The most refits to make.
     """
     chosen = options.ReweightOptions.checked(method=method, iterations=iterations)
-    return launch("reweight", model, out, device, scheduler, progress, {"reweight": chosen})
+    stages = searching(search, seed) | {"reweight": chosen}
+    return launch("reweight", model, out, device, scheduler, progress, stages, par)
 
 
 def missing_survey(
@@ -128,6 +146,9 @@ def missing_survey(
     *,
     survey: str | None = None,
     peels: int = options.PEELS,
+    seed: int = options.SEED,
+    par: PathName | None = None,
+    search: bool = False,
     out: PathName | None = None,
     device: Device = options.DEVICE,
     scheduler: Any = None,
@@ -142,6 +163,5 @@ def missing_survey(
         peels: How many earlier years to try with and without their surveys.
     """
     chosen = options.MissingSurveyOptions.checked(survey=survey, peels=peels)
-    return launch(
-        "missing-survey", model, out, device, scheduler, progress, {"missing-survey": chosen}
-    )
+    stages = searching(search, seed) | {"missing-survey": chosen}
+    return launch("missing-survey", model, out, device, scheduler, progress, stages, par)

@@ -46,7 +46,15 @@ ExtraCv = Annotated[float, typer.Option(help="Uncertainty in the OFL from outsid
 Simulations = Annotated[int, typer.Option(help="Projected futures.")]
 SavedFit = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Start from a saved fit: a run folder or a gmacs.par."),
+    typer.Option(
+        metavar="FILE", help="Start from a saved fit: a run folder, a gmacs.par or a table."
+    ),
+]
+Search = Annotated[
+    bool,
+    typer.Option(
+        "--search", help="Look for lower optima after the fit, and go on from the lowest."
+    ),
 ]
 Strategy = Annotated[
     str | None,

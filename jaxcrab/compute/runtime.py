@@ -14,8 +14,14 @@ from jaxcrab.compute.store import COMPILED, cache_folder, cache_limit
 # options that it does not know, so a release without this one is only slower.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _FUSE_SMALL_LOOPS = f"{_EXTRA_OPTIONS}=xla_cpu_small_while_loop_byte_threshold=100000000"
-# The library that XLA hands large sums to first writes out all their terms.
-_FASTER: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+_FASTER: dict[str, Any] = {
+    # The library that XLA hands large sums to first writes out all their terms.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
+    # Runs already fill the cores, and no kernel is large enough to gain from being split.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+    "xla_cpu_multi_thread_eigen": False,
+}
 # These save a large model about a third of its compilation, and it runs as fast.
 _QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
 

@@ -15,7 +15,7 @@ from jaxcrab.formats.atomic import write_atomically
 from jaxcrab.formats.runs.journal import JOURNAL_FILE, UNFINISHED
 
 CACHE_VARIABLE, LIMIT_VARIABLE = "JAXCRAB_CACHE", "JAXCRAB_CACHE_MB"
-TRACED, COMPILED = "traced", "compiled"
+TRACED, COMPILED, OPTIMA = "traced", "compiled", "optima"
 
 _LIMIT = 1000  # megabytes
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -23,6 +23,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 _OWN_FILES = {
     f"{TRACED}/*": re.compile(r"[0-9a-f]{64}|\.[0-9a-f]{32}\.partial"),
     f"{COMPILED}/*": re.compile(r".+-[0-9a-f]{64}-cache|[0-9a-f]{64}\.whole"),
+    f"{OPTIMA}/*": re.compile(r"[0-9a-f]{16}\.csv"),
     f"{UNFINISHED}/*/*": JOURNAL_FILE,
 }
 

@@ -11,6 +11,7 @@ from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import refit, tabulate_outcomes
 from jaxcrab.inference.fitting.optimise import Run
+from jaxcrab.models.interface import Model
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
 from jaxcrab.sweeps.optima import SAME_OPTIMUM, are_apart, sort_out
@@ -51,16 +52,26 @@ def jittered_starts(
     return np.where(parameters.estimated, np.clip(jittered, lower, upper), centre)
 
 
-def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> Stage:
-    model, fitted = estimate.model, estimate.optimum.objective
-    options = options.model_copy(update={"rule": options.rule or model.description.jitter_rule})
-    starts = jittered_starts(model.parameters, estimate.values, options)
-    undefined = np.arange(options.runs)
+def defined_starts(
+    model: Model,
+    starts: Float[np.ndarray, "run parameter"],
+    sound: Float[np.ndarray, " parameter"],
+) -> Float[np.ndarray, "run parameter"]:
+    """The starts, each moved halfway to a ``sound`` point until it has a finite objective."""
+    starts, undefined = starts.copy(), np.arange(len(starts))
     for _ in range(_HALVINGS):
         undefined = undefined[~np.isfinite(VALUE_AND_GRADIENT.over(model, starts[undefined])[0])]
         if not len(undefined):
             break
-        starts[undefined] = (starts[undefined] + model.parameters.start) / 2
+        starts[undefined] = (starts[undefined] + sound) / 2
+    return starts
+
+
+def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> Stage:
+    model, fitted = estimate.model, estimate.optimum.objective
+    options = options.model_copy(update={"rule": options.rule or model.description.jitter_rule})
+    starts = jittered_starts(model.parameters, estimate.values, options)
+    starts = defined_starts(model, starts, model.parameters.start)
     with runner.showing("Jitter", options.runs) as shown:
         refits = refit(estimate, [Run(model, start) for start in starts], shown, scrutiny="none")
         # Run 0 is the fit itself.
@@ -108,6 +119,7 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
     if not runs["converged"].any():
         failures.append("No jittered run converged, so the fit is unconfirmed. Lower --factor.")
     if best <= fitted - SAME_OPTIMUM:
+        summary["better_run"] = optima[0]["best_run"]
         failures.append(
             f"The fit did not converge to the best optimum: jitter run {optima[0]['best_run']} "
             f"reached {best:.3f} against {fitted:.3f}, with an OFL of {optima[0]['ofl']:.4g} "
@@ -116,6 +128,7 @@ def jitter_stage(estimate: Estimate, options: JitterOptions, runner: Runner) -> 
         )
     elif len(lower := runs[runs["objective"].between(-np.inf, fitted - SAME_OPTIMUM, "right")]):
         run = lower.sort_values("objective").iloc[0]
+        summary["better_run"] = run["run"]
         failures.append(
             f"The fit did not converge to the best optimum: jitter run {run['run']} reached "
             f"{run['objective']:.3f} against {fitted:.3f}, though it did not converge either "

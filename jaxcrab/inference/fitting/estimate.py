@@ -22,7 +22,10 @@ from jaxcrab.models.interface import Model
 
 @dataclass(frozen=True)
 class Estimate:
-    """``gradient`` and ``hessian`` cover the estimated parameters, those on bounds included."""
+    """``gradient`` and ``hessian`` cover the estimated parameters, those on bounds included.
+
+    ``rivals`` are the other optima that a search found near this one's objective, the best first.
+    """
 
     model: Model
     optimum: Optimum
@@ -30,6 +33,7 @@ class Estimate:
     hessian: Float[np.ndarray, "free free"]
     on_bound: Bool[np.ndarray, " parameter"]
     curvature: Curvature
+    rivals: tuple[Optimum, ...] = ()
 
     @property
     def values(self) -> Float[np.ndarray, " parameter"]:

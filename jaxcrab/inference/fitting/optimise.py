@@ -37,7 +37,7 @@ class _Stage(NamedTuple):
     is_fresh: bool = True  # without a guide it takes a Hessian, or else uses the last one
 
 
-_SCALING = _Stage(1.0, 1, 1e-2, 1.0, 40)
+_SCALING = _Stage(1.0, 2, 1e-2, 1.0, 40)
 _FIRM = [_Stage(weight, 1, 1e-2, 0.1, is_fresh=weight >= 1) for weight in (10, 1, 0.1)]
 # The last barriers fade slowly, lest a parameter slide far toward a bound that it must then leave.
 _LIGHT = [_Stage(0.01, 1, 1e-2, 1e-3, 300), _Stage(0.002, 1, 1e-2, 1e-4, 300, is_fresh=False)]
