@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_STAGES = ("fit", "sample", "project", "jitter", "retro")
+_STAGES = ("fit", "search", "sample", "project", "jitter", "retro")
 
 
 @dataclass(frozen=True)

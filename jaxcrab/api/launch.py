@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jaxcrab import options
+from jaxcrab.api.continuing import with_optima
 from jaxcrab.api.models import PathName, load
 from jaxcrab.errors import AssessmentWarning, located
 from jaxcrab.formats.runs.parameter_file import ParameterFile, read_parameters
@@ -68,6 +69,7 @@ def launch(
     early = _EarlyFigures()
     on_fit = early.draw if command == "assess" and out is not None else None
     result = run_stages(command, loaded, given, stages, place, journal, progress, on_fit)
+    result = with_optima(result, loaded, model, None if out is None else Path(out))
     if out is not None:
         result = save(result, Path(out), draw=bool(stages), progress=progress, drawn=early.drawn)
     if journal:

@@ -10,6 +10,7 @@ from typing import Any
 import typer
 
 import jaxcrab
+from jaxcrab.api.continuing import typed_as
 from jaxcrab.cli.terminal import print_findings, print_summary, print_warnings
 from jaxcrab.errors import AssessmentWarning
 from jaxcrab.results import Result, to_json
@@ -24,9 +25,10 @@ def run(command: Callable[..., Result], context: typer.Context, **changes: Any) 
     arguments = context.params | changes
     as_json = arguments.pop("as_json")
     loading = {name: arguments.pop(name) for name in _OF_LOADING if name in arguments}
+    typed = typed_as(arguments.get("model", ""), loading)
     if any(value not in (None, False) for value in loading.values()):
         arguments["model"] = jaxcrab.load(arguments["model"], **loading)
-    with warnings.catch_warnings():
+    with typed, warnings.catch_warnings():
         warnings.simplefilter("ignore", AssessmentWarning)
         try:
             result = command(**arguments)

@@ -39,7 +39,10 @@ def print_summary(result: Result) -> None:
     for note in result.summary["notes"]:
         if command != "compare":  # its notes are its sentences
             console.print(note, style="dim")
-    for section in sections.values() if command == "assess" else [sections[command]]:
+    shown = [
+        own for name, own in sections.items() if command in (name, "assess") or name == "search"
+    ]
+    for section in shown:
         console.print()
         for table in section.tables:
             if not (table.is_detail and command == "assess"):

@@ -23,6 +23,7 @@ from jaxcrab.reporting.sections import (
     residuals,
     retrospective,
     reweighting,
+    search,
     self_test,
     stock,
     survey,
@@ -33,6 +34,7 @@ from jaxcrab.results import Result, stage_summaries
 CHAPTERS = (
     advice.EVALUATED,
     advice.CHAPTER,
+    search.CHAPTER,
     management.CHAPTER,
     stock.CHAPTER,
     catch.CHAPTER,

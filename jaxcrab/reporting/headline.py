@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from jaxcrab.reporting.basis import basis_of_advice
 from jaxcrab.reporting.text import (
     UNIT_IN_DOUBT,
     Summary,
@@ -77,6 +78,8 @@ def verdict(result: Result) -> list[str]:
             f"{after_number(first_unit(unit))}. {status_sentence(point)}"
         )
         sentences += _overfishing(point)
+        if search := stage_summaries(result).get("search"):
+            sentences += basis_of_advice(search)
     return sentences
 
 

@@ -28,7 +28,7 @@ def render_files(
     pngs = {
         own.name: ready.get(own.name) or draw_png(own, result)
         for chapter in CHAPTERS
-        if whole or chapter.name == command
+        if whole or chapter.name in (command, "search")
         for own in drawings(chapter, result)
     }
     files = {f"{FIGURES}/{name}.png": png for name, png in pngs.items()}

@@ -1,5 +1,6 @@
 """Stages gathered into one result, with the record of what produced it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from jaxcrab.advice.management import with_management
@@ -47,9 +48,8 @@ def gather(
         **summaries.get(command, summaries),
     }
     # A later stage alone still says what fit, and what draws, it rests on.
-    summary |= {
-        name: summaries[name] for name in ("fit", "sample") if name in summaries and name != command
-    }
+    earlier = (name for name in ("fit", "search", "sample") if name != command)
+    summary |= {name: summaries[name] for name in earlier if name in summaries}
     if description.weight_unit_in_doubt:
         summary["weight_unit_in_doubt"] = True
         tables = {name: table.assign(weight_unit_in_doubt=True) for name, table in tables.items()}
@@ -76,14 +76,21 @@ def gather(
 
 def as_gmacs_par(fitted: Estimate, *, converged: bool) -> str | None:
     """The text of a gmacs.par, for a model from GMACS files."""
-    table, layout = fitted.model.parameters, fitted.model.description.par_layout
+    ending = fitted.optimum.objective, fitted.optimum.max_gradient
+    return par_text(fitted.model, fitted.values, *ending, converged=converged)
+
+
+def par_text(
+    model: Model, values: Iterable[float], objective: float, max_gradient: float, *, converged: bool
+) -> str | None:
+    table, layout = model.parameters, model.description.par_layout
     if not layout:
         return None
     # R scripts read ADMB's header by the position of its words.
     header = (
         f"Number of parameters = {table.estimated.sum()} "
-        f"Objective function value = {fitted.optimum.objective:.12g}  "
-        f"Maximum gradient component = {fitted.optimum.max_gradient:.12g}"
+        f"Objective function value = {objective:.12g}  "
+        f"Maximum gradient component = {max_gradient:.12g}"
     )
-    values = dict(zip(table.names, fitted.values, strict=True))
-    return format_par(layout, values, header, converged=converged)
+    by_name = dict(zip(table.names, values, strict=True))
+    return format_par(layout, by_name, header, converged=converged)

@@ -13,6 +13,7 @@ from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 from jaxcrab.sweeps.jitter import other_ends
+from jaxcrab.sweeps.optima import are_apart
 
 
 class SamplingStep(NamedTuple):
@@ -25,5 +26,10 @@ class SamplingStep(NamedTuple):
     def run(self, estimate: Estimate, jitter: Stage | None, runner: Runner) -> Stage:
         jitter = jitter or saved_jitter(estimate.model, self.given)
         optima = list(other_ends(estimate, jitter).values()) if jitter else []
+        optima += [
+            own.values
+            for own in estimate.rivals
+            if all(are_apart(estimate.model, own.values, other) for other in optima)
+        ]
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
         return review_posterior(estimate, sample, jitter) if jitter else sample

@@ -22,13 +22,14 @@ from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.models.interface import Model, Projectable
-from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions
+from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions, SearchOptions
 from jaxcrab.results import Result, Stage
 from jaxcrab.sweeps.jitter import jitter_stage
 from jaxcrab.sweeps.missing_survey import missing_survey_stage, survey_fleets
 from jaxcrab.sweeps.profile import check_profile, profile_stage
 from jaxcrab.sweeps.retrospective import peels_of, retrospective_stage
 from jaxcrab.sweeps.reweighting import reweight_stage, weighted_sets
+from jaxcrab.sweeps.search_results import search_stage
 from jaxcrab.sweeps.self_test import self_test_stage
 
 if TYPE_CHECKING:
@@ -96,6 +97,8 @@ def run_stages(
     result that holds the fit alone.
     """
     StateRule.of(model)  # refuses a strategy that does not suit the model
+    chosen, searched = dict(chosen), {}
+    searching = cast(SearchOptions | None, chosen.pop("search", None))
     sampling, projection = _plan_draws(command, model, given, chosen)
     sweeps = {name: own for name, own in chosen.items() if name in _SWEEPS}
     for name, own in sweeps.items():
@@ -112,11 +115,15 @@ def run_stages(
             announce(journal)
         if sampling and client is None:
             background.enter_context(meanwhile(sampling.compile, model))
-        with runner.showing("Fit", None), meanwhile(compile_reporting, model):
+        with meanwhile(compile_reporting, model), ExitStack() as showing:
+            showing.enter_context(runner.showing("Fit", None))
             fitted = fit_model(model, runner, start.values)
+            if searching:
+                showing.close()
+                fitted, searched["search"] = search_stage(fitted, searching, runner)
             stage = fit_stage(fitted)
             versions = versions_refitted(fitted, runner)
-            stages = {"fit": replace(stage, warnings=(*stage.warnings, *versions))}
+            stages = {"fit": replace(stage, warnings=(*stage.warnings, *versions)), **searched}
         if projection:
             background.enter_context(meanwhile(projection.compile, fitted))
         if on_fit:
@@ -129,7 +136,7 @@ def run_stages(
             stages["project"] = projection.run(fitted, stages.get("sample"), runner)
     used = [*sweeps.values(), *(step.options for step in (sampling, projection) if step)]
     options = {key: value for own in used for key, value in own}
-    result = gather(command, model, stages, options, given)
+    result = gather(command, model, stages, options | dict(searching or ()), given)
     result.summary["notes"] += start.notes
     result.summary["warnings"] += start.warnings
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
