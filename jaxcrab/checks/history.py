@@ -79,27 +79,43 @@ def _about(row: PastYear, message: str) -> Finding:
 
 
 def _odd_years(history: History, first_year: int, advice_year: int) -> Iterator[Finding]:
-    firsts, rows = history.by_year(), history.rows
-    years = [row.year for row in rows]
-    for number, row in enumerate(rows):
-        before, after = years[max(number - 1, 0)], years[min(number + 1, len(rows) - 1)]
-        between = (before + after) // 2
-        is_misplaced = abs(after - before) == 2 and 0 < number < len(rows) - 1
-        is_misplaced = is_misplaced and between not in firsts
-        guess = f" It may be {between}." * is_misplaced
+    firsts, years = history.by_year(), [row.year for row in history.rows]
+    for number, row in enumerate(history.rows):
+        meant = _year_in_order(years, number)
+        guess = f" It may be {meant}." if meant else ""
         gap = min((abs(row.year - year) for year in firsts if year != row.year), default=0)
+        is_alone = not firsts.keys() & {row.year - 1, row.year + 1}
         if firsts[row.year] is not row:
             used = f"The first, on line {firsts[row.year].place.line}, is used."
             yield _about(row, f"this year has more than one row. {used}{guess}")
-        elif is_misplaced:
-            yield _about(row, f"this row stands between {before} and {after}.{guess}")
+        elif meant and years.count(row.year) == 1:
+            yield _about(row, f"this year breaks the order of the rows.{guess}")
         elif row.year < first_year:
             yield _about(row, f"the model starts later, in {first_year}. Check the year.")
         # A model that is cut short keeps its stock's later rows, which follow without a gap.
         elif row.year > advice_year and not _follows(row.year, firsts, advice_year):
             yield _about(row, f"this run's advice is for {advice_year}. Check the year.")
+        elif row.year == advice_year and is_alone and row.values.keys() & _CATCHES:
+            yield _about(
+                row,
+                "this row has a catch, but the year is still to be fished. It may be "
+                f"{advice_year - 1}: a fishing year goes by the year in which it starts.",
+            )
         elif gap > _LONGEST_GAP and row.year < advice_year - 1:
             yield _about(row, f"the nearest other row is {gap} years away. Check the year.")
+
+
+def _year_in_order(years: list[int], number: int) -> int | None:
+    """The year, absent from the table, that the neighbours of a row out of order would give it."""
+    if len(years) < 3:
+        return None
+    if 0 < number < len(years) - 1:
+        before, after = years[number - 1], years[number + 1]
+        meant, is_odd = (before + after) // 2, abs(after - before) == 2
+    else:
+        own, near, far = years[:3] if number == 0 else years[:-4:-1]
+        meant, is_odd = 2 * near - far, abs(near - far) == 1 and (own - near) * (near - far) <= 0
+    return meant if is_odd and meant not in years else None
 
 
 def _follows(year: int, years: Mapping[int, PastYear], advice_year: int) -> bool:

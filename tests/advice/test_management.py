@@ -168,6 +168,8 @@ def scaled(factor):
         (HEADER + ROWS.replace("2022", "2202"), 3, "may be 2022"),
         (HEADER + ROWS.replace("2022", "2012"), 3, "may be 2022"),
         (HEADER + ROWS.replace("2023", "2032"), 4, "advice is for 2025"),
+        ("year,ofl\n2022,670\n2023,643\n2018,733\n", 4, "may be 2024"),
+        ("year,total_catch\n2023,444\n2025,474\n", 3, "may be 2024"),
         (HEADER + ROWS.replace("2021", "1921"), 2, "model starts later"),
         (HEADER + ROWS.replace("2023", "2022"), 4, "more than one row"),
         (HEADER + ROWS.replace("670,400", "400,670"), 3, "ABC, 670, is above the OFL"),
