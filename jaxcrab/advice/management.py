@@ -8,9 +8,17 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from jaxcrab.checks.history import PREFIX, Modelled, mistakes_against, mistakes_within
+from jaxcrab.checks.history import (
+    CATCHES,
+    PREFIX,
+    Modelled,
+    is_beyond,
+    mistakes_against,
+    mistakes_within,
+)
 from jaxcrab.errors import Finding
 from jaxcrab.formats.runs.run_folder import HISTORY
 from jaxcrab.formats.tables.csv_output import table_to_csv
@@ -37,21 +45,26 @@ def with_management(result: Result, history: History) -> Result:
     summary, point = result.summary, point_summary(result)
     series = {column: _series(result, name) for column, name in _SERIES.items()}
     completed, past = point["advice_year"] - 1, history.by_year()
-    modelled = _modelled(result, series)
+    misfits = _data_over_fit(result)
+    astray = {year for year, own in misfits.items() if is_beyond(own, _REPRODUCED)}
     findings = mistakes_within(history, min(series["mmb"], default=0), point["advice_year"])
-    findings += mistakes_against(history, modelled)
+    findings += mistakes_against(history, _modelled(result, series, astray))
 
+    # Far from a fit, as at starting values, the model's catch says little about the real one.
+    scale = misfits[completed] if completed in astray else 1
+    catches = {own: scale * series[own][completed] for own in CATCHES if completed in series[own]}
     stated = past[completed].values if completed in past else {}
     ofl, model_catch = stated.get("ofl"), series["total_catch"].get(completed)
-    catch = stated.get("total_catch", model_catch)
-    if ofl is not None and model_catch is not None:
-        findings += _close_calls(result, past[completed], model_catch, findings)
+    catch = (catches | stated).get("total_catch")
+    is_doubted = any(_bears_on(own, completed) for own in findings)
+    if ofl is not None and model_catch is not None and scale == 1 and not is_doubted:
+        findings += _close_calls(past[completed], model_catch, misfits.get(completed, 1))
     point["overfishing"] = None if ofl is None or catch is None else catch > ofl
     point["completed_year"] = {
         "year": completed,
         "ofl": ofl,
         "total_catch": catch,
-        "catch_from": "history" if "total_catch" in stated else "model",
+        "catch_from": "history" if "total_catch" in stated else "model" if scale == 1 else "data",
         "model_total_catch": model_catch,
         "in_doubt": ofl is not None and any(_bears_on(own, completed) for own in findings),
     }
@@ -65,7 +78,7 @@ def with_management(result: Result, history: History) -> Result:
     kept = [own for own in summary["notes"] if not own.startswith("The history")]
     summary["notes"] = list(dict.fromkeys([*kept, *notes]))
 
-    rows = _with_this_run(result, history, series)
+    rows = _with_this_run(result, history, catches)
     shown = {year: row for year, row in rows.items() if year <= point["advice_year"]}
     marks = _marks(result.tables["trajectory"])
     tables = {
@@ -94,27 +107,24 @@ def _marks(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _data_over_fit(result: Result) -> dict[int, float]:
-    """By year, the catch data over the model's fit to them, in the unit where they differ most."""
-    catch = result.tables.get("catch")
-    if catch is None or "predicted" not in catch:
+    """By year, the catch data over the model's fit to them. Crab count at a mature male's weight."""
+    catch, males = result.tables.get("catch"), _series(result, "mature_male_abundance")
+    if catch is None or "predicted" not in catch or not sum(males.values()):
         return {}
-    sums = catch.groupby(["year", "unit"])[["observed", "predicted"]].sum()
-    ratios = (sums["observed"] / sums["predicted"]).groupby("year")
-    return {
-        int(str(year)): max(own, key=lambda ratio: max(ratio, 1 / ratio) if ratio else math.inf)
-        for year, own in ratios
-    }
+    each = sum(_series(result, "mmb").values()) / sum(males.values())
+    weights = catch[["observed", "predicted"]].mul(
+        np.where(catch["unit"] == "biomass", 1, each), axis=0
+    )
+    sums = weights.groupby(catch["year"]).sum()
+    ratios = sums["observed"] / sums["predicted"]
+    return {year: own for year, own in zip(ratios.index, ratios, strict=True) if math.isfinite(own)}
 
 
-def _modelled(result: Result, series: dict[str, dict[int, float]]) -> Modelled:
-    point, misfit = point_summary(result), _data_over_fit(result)
+def _modelled(result: Result, series: dict[str, dict[int, float]], astray: set[int]) -> Modelled:
+    point = point_summary(result)
     values = {
-        column: {
-            year: value
-            for year, value in series[column].items()
-            if 1 / _REPRODUCED <= misfit.get(year, 1) <= _REPRODUCED
-        }
-        for column in ("retained_catch", "total_catch")
+        column: {year: value for year, value in series[column].items() if year not in astray}
+        for column in CATCHES
     }
     values |= dict.fromkeys(("mmb", "current_mmb"), series["mmb"])
     for name in ("msst", "bmsy"):
@@ -123,23 +133,18 @@ def _modelled(result: Result, series: dict[str, dict[int, float]]) -> Modelled:
     return Modelled(result.record["weight_unit"], values, is_estimate)
 
 
-def _close_calls(
-    result: Result, row: PastYear, model_catch: float, others: list[Finding]
-) -> list[Finding]:
+def _close_calls(row: PastYear, model_catch: float, data_over_fit: float) -> list[Finding]:
     """Whether overfishing occurred may depend on whose catch is taken."""
     ofl, stated = row.values["ofl"], row.values.get("total_catch")
-    misfit = _data_over_fit(result).get(row.year, 1)
-    is_reproduced = 1 / _REPRODUCED <= misfit <= _REPRODUCED
-    other = model_catch * misfit if stated is None else stated
-    if (other > ofl) == (model_catch > ofl) or any(_bears_on(own, row.year) for own in others):
+    other = model_catch * data_over_fit if stated is None else stated
+    if (other > ofl) == (model_catch > ofl):
         return []
-    if stated is not None and not is_reproduced:
-        return []
-    whose = "the history's, which is used," if stated is not None else "by the catch data it"
+    whose = "scaled to its catch data it" if stated is None else "the history's, which is used,"
+    remedy = "Give the official figure as" if stated is None else "Check the figure under"
     message = (
         f"{PREFIX}, {row.year}: whether the catch exceeded the OFL of {ofl:g} depends on its "
         f"source. The model's total catch is {model_catch:.4g}, and {whose} is {other:.4g}. "
-        "Give the official figure as `total_catch`."
+        f"{remedy} `total_catch`."
     )
     return [Finding(row.place, message)]
 
@@ -148,7 +153,7 @@ def _bears_on(finding: Finding, year: int) -> bool:
     return finding.message.startswith((f"{PREFIX}: its", f"{PREFIX}, {year}:"))
 
 
-def _with_this_run(result: Result, history: History, series: dict[str, dict[int, float]]) -> _Rows:
+def _with_this_run(result: Result, history: History, catches: dict[str, float]) -> _Rows:
     """The history's rows, with this run's status, the completed year's catch, and its advice.
 
     An assessment restates MMB and the MSST for the year whose status it judges, as item 5 of the
@@ -158,11 +163,10 @@ def _with_this_run(result: Result, history: History, series: dict[str, dict[int,
     rows = {own: dict(row.values) for own, row in history.by_year().items()}
     status_year = point.get("status_year", year)
     written = {year, status_year}
-    for column in ("retained_catch", "total_catch"):
-        if year - 1 in series[column] and column not in rows.get(year - 1, {}):
-            rows.setdefault(year - 1, {})[column] = series[column][year - 1]
-            written.add(year - 1)
-    kept = {"tac", "retained_catch", "total_catch"}
+    if catches.keys() - rows.get(year - 1, {}).keys():
+        rows[year - 1] = catches | rows.get(year - 1, {})
+        written.add(year - 1)
+    kept = {"tac", *CATCHES}
     rows[year] = {key: own for key, own in rows.get(year, {}).items() if key in kept} | {
         **{key: point.get(key) for key in ("ofl", "abc", *BASIS_COLUMNS)},
         "mmb": point["current_mmb"],

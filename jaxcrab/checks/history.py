@@ -16,7 +16,8 @@ PREFIX = "History"  # of every such finding
 _LONGEST_GAP = 8  # years between a row and its nearest neighbour
 _BUFFER_ROUNDING = 0.04  # the reports round an OFL and an ABC to as few as two digits
 _ROUNDING = 1.01
-_SAME_CATCH = 1.2  # as a ratio
+# As ratios. At starting values, a catch in numbers has a weight that is further off.
+_SAME_CATCH, _SIMILAR_CATCH = 1.2, 1.45
 _SMALL_CATCH = 0.002  # of MMB: a difference that a report's rounding can make
 # Tonnes and thousands of pounds, the nearest two units, differ by 2.2.
 OTHER_UNIT, _FAR_OFF, _STRAY = 1.85, 30.0, 6.0
@@ -33,7 +34,7 @@ _NAMES = {
     "bmsy": "Bmsy",
     "current_mmb": "current MMB",
 }
-_CATCHES = ("retained_catch", "total_catch")
+CATCHES = ("retained_catch", "total_catch")
 _BIOMASSES = ("mmb", "current_mmb", "msst", "bmsy")
 _NOT_ABOVE = (("abc", "ofl"), ("tac", "ofl"), ("retained_catch", "total_catch"))
 
@@ -95,7 +96,7 @@ def _odd_years(history: History, first_year: int, advice_year: int) -> Iterator[
         # A model that is cut short keeps its stock's later rows, which follow without a gap.
         elif row.year > advice_year and not _follows(row.year, firsts, advice_year):
             yield _about(row, f"this run's advice is for {advice_year}. Check the year.")
-        elif row.year == advice_year and is_alone and row.values.keys() & _CATCHES:
+        elif row.year == advice_year and is_alone and row.values.keys() & CATCHES:
             yield _about(
                 row,
                 "this row has a catch, but the year is still to be fished. It may be "
@@ -144,7 +145,7 @@ def _contradictions(row: PastYear) -> Iterator[str]:
 def mistakes_against(history: History, model: Modelled) -> list[Finding]:
     """Weights that look as if in another unit, and catches that are not the model's."""
     rows = list(history.by_year().values())
-    catches, biomasses = _ratios(rows, model, _CATCHES), _ratios(rows, model, _BIOMASSES)
+    catches, biomasses = _ratios(rows, model, CATCHES), _ratios(rows, model, _BIOMASSES)
     by_catch, by_biomass = (median(own.values()) if own else None for own in (catches, biomasses))
 
     def of_all(what: str, ratio: float) -> Finding:
@@ -169,12 +170,12 @@ def mistakes_against(history: History, model: Modelled) -> list[Finding]:
         if is_beyond(by_biomass, _FAR_OFF) and not catches:
             return found  # its catch limits would only say the same again
         biomasses = {}
-    stray = _STRAY if model.is_estimate else _FAR_OFF
+    stray, same = (_STRAY, _SAME_CATCH) if model.is_estimate else (_FAR_OFF, _SIMILAR_CATCH)
     for row in rows:
         odd = [
             column
             for column in row.values
-            if is_beyond(catches.get((row.year, column), 1), _SAME_CATCH)
+            if is_beyond(catches.get((row.year, column), 1), same)
             or is_beyond(biomasses.get((row.year, column), 1), stray)
         ]
         found += [_about(row, _disagreement(row, column, model)) for column in odd]
@@ -214,7 +215,7 @@ def likely_unit(ratio: float, weight_unit: str) -> str:
 def _disagreement(row: PastYear, column: str, model: Modelled) -> str:
     ours, unit = model.values[column][row.year], model.weight_unit
     remedy = "the value and its unit"
-    if column in _CATCHES:
+    if column in CATCHES:
         remedy = "the value, its year and the model's catch data"
         remedy += ". Total catch counts only the discards that die" * (column == "total_catch")
     return (

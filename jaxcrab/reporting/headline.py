@@ -107,7 +107,9 @@ def _overfishing(point: Summary) -> list[str]:
         return []
     unit, completed = point["weight_unit"], point["completed_year"]
     catch, ofl = weights(unit, completed["total_catch"], completed["ofl"])
-    whose = "the model's " * (completed["catch_from"] == "model")
+    whose = {"history": "", "model": "the model's ", "data": "the estimated "}[
+        completed["catch_from"]
+    ]
     occurred, side = ("occurred", "above") if point["overfishing"] else ("did not occur", "within")
     sentence = (
         f"Overfishing {occurred} in {completed['year']}: {whose}total catch, {catch}, was {side} "
@@ -140,7 +142,8 @@ def _large_rhos(retro: Summary) -> Iterator[str]:
 
 def _failed_checks(sample: Summary) -> Iterator[str]:
     failed = [
-        f"{readable(own['data_set'])} {own['kind']} (p = {own['p_value']:.3f})"
+        " ".join([*readable(own["data_set"]).removesuffix(own["kind"]).split(), own["kind"]])
+        + (" (p < 0.001)" if own["p_value"] < 0.001 else f" (p = {own['p_value']:.3f})")
         for own in sample.get("predictive_checks", ())
         if own["p_value"] is not None and own["p_value"] < _FAILED_CHECK
     ]

@@ -135,6 +135,22 @@ def test_a_seasonal_run_restates_the_completed_years_status(given, crab_fit):
     assert result.summary["overfishing"] is True
 
 
+def test_a_bundled_history_is_quiet_at_the_starting_values(model):
+    assert not jaxcrab.evaluate(model).findings
+
+
+def test_a_catch_that_misses_its_data_is_scaled_to_them(given, crab_fit):
+    catch, path = (crab_fit.tables[name].copy() for name in ("catch", "trajectory"))
+    catch["predicted"] = 4 * catch["observed"]
+    path.loc[path["series"] == "dead_catch", "estimate"] *= 4
+    astray = replace(crab_fit, tables=crab_fit.tables | {"catch": catch, "trajectory": path})
+    true = crab_fit.summary["completed_year"]
+    result = given(f"year,ofl\n{true['year']},{2 * true['total_catch']}\n", astray)
+    assert result.summary["overfishing"] is False
+    assert result.summary["completed_year"]["catch_from"] == "data"
+    assert result.summary["completed_year"]["total_catch"] == pytest.approx(true["total_catch"])
+
+
 def test_the_written_history_reads_back_as_itself(given, fitted, crab_fit):
     for result in (fitted, crab_fit):
         again = given(result.files["history.csv"], result)

@@ -100,7 +100,7 @@ def trajectories(result: Result, name: str) -> Figure:
             )
         change.plot(
             rows["year"],
-            100 * (rows["estimate"] / rows["year"].map(first) - 1),
+            100 * (rows["estimate"] / rows["year"].map(first) - 1).round(10),
             lw=1.2,
             ms=3,
             **look,

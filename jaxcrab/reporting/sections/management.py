@@ -65,10 +65,11 @@ def _status_note(result: Result) -> str:
     own += f", and the MSST and MMB of {status_year}" * (status_year != year)
     note = f"A row is for the fishing year that starts in its year. This run gives {own}."
     if status_year != year:
-        note += f" MMB for {year} is projected, with the OFL taken."
+        note += f" MMB for {year} is projected, with fishing at F_OFL."
     completed = point["completed_year"]
-    if completed["catch_from"] == "model" and completed["total_catch"] is not None:
-        note += f" Total catch in {completed['year']} is the model's estimate."
+    if completed["catch_from"] != "history" and completed["total_catch"] is not None:
+        scaled = ", scaled to its catch data" * (completed["catch_from"] == "data")
+        note += f" Total catch in {completed['year']} is the model's estimate{scaled}."
     if result.tables["status_and_catch"]["ofl"].count() <= len(_units(result)):
         return f"{note} For past years' OFLs, give a history with --history."
     return f"{note} Other values are from the history. Total catch includes dead discards."
