@@ -107,7 +107,7 @@ def _marks(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _data_over_fit(result: Result) -> dict[int, float]:
-    """By year, the catch data over the model's fit to them. Crab count at a mature male's weight."""
+    """By year, the catch data over the model's fit to them. A crab weighs as a mature male."""
     catch, males = result.tables.get("catch"), _series(result, "mature_male_abundance")
     if catch is None or "predicted" not in catch or not sum(males.values()):
         return {}
