@@ -41,7 +41,8 @@ def _faults_but(*mended: Fault) -> tuple[Fault, ...]:
 
 _CHANGES: dict[str, dict[str, Any]] = {
     "2.01.G-snow": {"ofl_seasons": "any_year"},
-    "2.01.J": {"equilibrium_seasons": "growth_year"},
+    "2.01.I-snow": {"faults": _faults_but("swapped_catch_equation")},
+    "2.01.J": {"equilibrium_seasons": "growth_year", "faults": _faults_but()},
     "2.20.06": {"increment_weight": "none"},
     "2.20.11": {"penalises_female_mean_f": True},
     "2.20.13": {"mean_f_season": None},

@@ -1,5 +1,6 @@
 """Reading a GMACS folder, whichever version it was written for."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from jaxcrab.errors import InputError
@@ -26,10 +27,20 @@ from jaxcrab.formats.gmacs.projection_file import read_projection
 from jaxcrab.formats.gmacs.reading import ControlReading, Reading, specify
 from jaxcrab.formats.gmacs.run_file import RunFile, read_run_file
 from jaxcrab.formats.gmacs.tokens import Tokens
-from jaxcrab.formats.gmacs.trial import Trial
+from jaxcrab.formats.gmacs.trial import LayoutT, Trial
 from jaxcrab.formats.gmacs.versions import Versions, describe
 from jaxcrab.formats.text import TextFile, find_file, read_text
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
+
+# These layouts differ from a common one by a single value, so they would hide a slip.
+_OF_ONE_DAY, _FOR_SNOW_CRAB = ("2.01.J",), ("2.01.D-snow", "2.01.E-snow")
+
+
+def _unless_rare(layouts: Sequence[LayoutT], rare: Versions, trial: Trial) -> list[LayoutT]:
+    """The layouts, but one that only rare versions have, unless the folder is said to be theirs."""
+    return [
+        own for own in layouts if trial.named in own.versions or not set(own.versions) <= set(rare)
+    ]
 
 
 def _read_control(trial: Trial, run: RunFile, data: DataFile) -> tuple[Versions, ControlReading]:
@@ -59,7 +70,8 @@ def _read_control(trial: Trial, run: RunFile, data: DataFile) -> tuple[Versions,
 
     has_frame = run.frame is not None
     current = [own for own in CONTROL_LAYOUTS if own.has_mortality_shares == has_frame]
-    return trial.read(trial.open(*run.files[1]), [*current, *OLDER_LAYOUTS * (not has_frame)], read)
+    older = [] if has_frame else _unless_rare(OLDER_LAYOUTS, _OF_ONE_DAY, trial)
+    return trial.read(trial.open(*run.files[1]), [*current, *older], read)
 
 
 def _read_files(trial: Trial) -> tuple[Versions, Reading]:
@@ -75,7 +87,9 @@ def _read_files(trial: Trial) -> tuple[Versions, Reading]:
         return laid_out, Reading(run, data, control, None)
     projection = trial.read(
         trial.open(*projection_file),
-        PROJECTION_LAYOUTS,
+        _unless_rare(
+            PROJECTION_LAYOUTS, _FOR_SNOW_CRAB * (len(data.dimensions.states) == 1), trial
+        ),
         lambda tokens, layout: read_projection(tokens, layout, data, run.projected_years),
         is_weighty=False,
     )

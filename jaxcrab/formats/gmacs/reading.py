@@ -122,7 +122,12 @@ def specify(
     notes += projection.notes if projection else [no_advice]
     for tokens in trial.files[:2]:
         notes += [] if "".join(tokens.words).isascii() else tokens.file.notes
-    findings += [*data.findings, *rows.findings, *find_surprises(settings, run, data, control)]
+    findings += [
+        *trial.strays(),
+        *data.findings,
+        *rows.findings,
+        *find_surprises(settings, run, data, control),
+    ]
     findings += [
         Finding(
             Place(slip.file or control_path, slip.line or 1),

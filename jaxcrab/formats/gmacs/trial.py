@@ -3,11 +3,11 @@
 Headings are often wrong, so a file is read in each layout until one ends where it should.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
-from jaxcrab.errors import InputError, Place
+from jaxcrab.errors import Finding, InputError, Place
 from jaxcrab.formats.gmacs.slips import is_slip
 from jaxcrab.formats.gmacs.tokens import Misread, Tokens
 from jaxcrab.formats.gmacs.versions import (
@@ -52,9 +52,26 @@ class Trial:
         self.stamp = stamp(self.folder)
         self.files = [master]
         self._evidence: list[Versions] = []  # the weightiest first
-        self.files_read = 0
+        self._laid_out: list[tuple[Tokens, Versions]] = []  # of the files read so far
         # In the layout that read furthest, then in the furthest that the other files allow.
         self._failed: list[_Failure] = []
+
+    @property
+    def named(self) -> str | None:
+        return self.asked or known_version(self.stamp or "")
+
+    def strays(self) -> Iterator[Finding]:
+        """No one GMACS reads such a folder, and a slip can make a file fit another layout."""
+        version, control = self.version(), self._laid_out[2][1]
+        for tokens, versions in self._laid_out:
+            if version not in versions and set(versions).isdisjoint(control):
+                yield Finding(
+                    Place(tokens.file.path, 1),
+                    f"This file was read as GMACS {describe(versions)} lays it out, but the "
+                    f"control file is laid out for {describe(control)}. If they are from one run, "
+                    "one of them lacks a value or has one too many, and the values after it are "
+                    "misread.",
+                )
 
     def open(self, name: str, place: Place) -> Tokens:
         path = find_file(self.folder, name)
@@ -75,7 +92,7 @@ class Trial:
 
         A weighty file's evidence of the version counts before that of the files read earlier.
         """
-        faults, possible, named = [], self.possible(), self.asked or known_version(self.stamp or "")
+        faults, possible, named = [], self.possible(), self.named
 
         def unlikeliness(layout: Layout) -> tuple[bool, bool]:
             return set(layout.versions).isdisjoint(possible), named not in layout.versions
@@ -89,7 +106,7 @@ class Trial:
                 continue
             shown = [tokens.versions or layout.versions, *tokens.since]
             self._evidence = shown + self._evidence if is_weighty else self._evidence + shown
-            self.files_read += 1
+            self._laid_out.append((tokens, shown[0]))
             return content
         faults.sort(key=lambda own: (own[0], own[1].position), reverse=True)
         expected = (own for own in faults if not unlikeliness(own[2])[0])
@@ -154,7 +171,7 @@ class Trial:
             if name and not known_version(name)
         )
         others = f"GMACS {describe(self.possible())}, by the files before this one"
-        guess = others if self.files_read else f"a version near GMACS {describe(nearest)}"
+        guess = others if self._laid_out else f"a version near GMACS {describe(nearest)}"
         return (
             f"not supported: this file's layout. The folder looks like {next(unknown, guess)}, and "
             f"jaxcrab reads {describe(VERSIONS)}. The nearest layout, that of {describe(nearest)}, "

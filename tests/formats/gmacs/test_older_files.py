@@ -103,6 +103,10 @@ def test_versions_with_one_layout_differ_in_named_settings(tmp_path):
         0,
         2,
     )
+    assert "swapped_catch_equation" not in main.gmacs.faults
+    assert (
+        "swapped_catch_equation" in read(folder, gmacs_version="2.01.H-snow").settings.gmacs.faults
+    )
     assert [names for names, _ in read(folder).other_versions] == ["2.01.F-snow to 2.01.I-snow"]
 
 
@@ -229,6 +233,17 @@ def test_a_slip_or_an_option_is_located_and_names_the_version(old, new, field, p
     assert problem in error.problem
     assert "layout" not in error.problem
     assert re.search(r"looks like GMACS .*2\.01\.L$", error.problem)
+
+
+def test_a_slip_does_not_pass_for_a_neighbouring_layout(tmp_path):
+    edit(write_older("2.01.L", tmp_path / "L") / "crab.ctl", "10    # last phase", "")
+    assert "layout" not in refusal(tmp_path / "L").problem
+    edit(write_older("2.01.I", tmp_path / "I") / "crab.prj", "\n1000\n", "\n")
+    assert refusal(tmp_path / "I").file.name == "crab.prj"
+    edit(write_older("2021-02", tmp_path) / "crab.prj", "\n1000\n", "\n")
+    (finding,) = read(tmp_path).findings
+    assert finding.place.file.name == "crab.prj"
+    assert "read as GMACS 2019-11 lays it out" in finding.message
 
 
 def test_an_unknown_layout_is_not_called_a_slip(tmp_path):
