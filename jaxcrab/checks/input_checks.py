@@ -30,6 +30,18 @@ class Checked(NamedTuple):
 
 def run_checks(read: ModelFiles) -> Checked:
     data, intended = data_of(read), _intended_lines(read)
+    of_settings = [*implausible(read), *stale_years(read, data), *stale_figures(read, data)]
+    found = sorted({*read.specification.findings, *mistakes_in_rows(data), *of_settings})
+    notes = [*read.specification.notes, *_left_out_note(data)]
+    notes += [
+        f"Marked {AS_INTENDED}: {located(own.as_json())}" for own in found if own.place in intended
+    ]
+    findings = tuple(own for own in found if own.place not in intended)
+    return Checked(data, findings, tuple(notes), _sources(data, intended))
+
+
+def mistakes_in_rows(data: Data) -> list[Finding]:
+    """A row under a mistyped year gets that one finding, and is no neighbour to any other."""
     mistyped = list(mistyped_years(data))
     doubted = {finding.place for finding in mistyped}
     unfitted = {row.place for _, row in left_out(data)}
@@ -40,23 +52,13 @@ def run_checks(read: ModelFiles) -> Checked:
             if (rows := [own for own in block.rows if own.place not in doubted])
         ]
     )
-    of_rows = [
-        finding
-        for rule in (miscoded, repeated, out_of_line, out_of_scale, misweighted, misshapen)
-        for finding in rule(dated)
-        if finding.place not in unfitted
-    ]
-    # A row under the wrong year is also missing from the right one, and one finding is enough.
     sound = [own for own in data.blocks if doubted.isdisjoint(row.place for row in own.rows)]
-    of_rows += [*mistyped, *forgotten(dated, {(own.kind, own.name) for own in sound})]
-    of_settings = [*implausible(read), *stale_years(read, data), *stale_figures(read, data)]
-    found = sorted({*read.specification.findings, *of_rows, *of_settings})
-    notes = [*read.specification.notes, *_left_out_note(data)]
-    notes += [
-        f"Marked {AS_INTENDED}: {located(own.as_json())}" for own in found if own.place in intended
+    rules = miscoded, repeated, out_of_line, out_of_scale, misweighted, misshapen
+    return [
+        *mistyped,
+        *forgotten(dated, {(own.kind, own.name) for own in sound}),
+        *(finding for rule in rules for finding in rule(dated) if finding.place not in unfitted),
     ]
-    findings = tuple(own for own in found if own.place not in intended)
-    return Checked(data, findings, tuple(notes), _sources(data, intended))
 
 
 def check_inputs(read: ModelFiles) -> dict[str, Any]:

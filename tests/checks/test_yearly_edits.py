@@ -1,6 +1,6 @@
 """Seeded slips in a yearly edit, and how many of them move the OFL without a word.
 
-Run the count with ``pytest tests/checks/test_yearly_edits.py -m slow -s``.
+Run the counts with ``pytest tests/checks/test_yearly_edits.py -m slow -s``.
 """
 
 import shutil
@@ -8,9 +8,13 @@ import warnings
 from collections import Counter
 
 import pytest
+from conftest import shared_case
 from yearly_edits import MODELS, SLIPS, fresh_copy, make
 
 import jaxcrab
+from jaxcrab.checks.blocks import YEARLY, Data, data_of
+from jaxcrab.checks.input_checks import mistakes_in_rows
+from jaxcrab.formats.model_files.model_file import read_model
 
 DRAWS, MOVED = 2, 0.01
 
@@ -96,8 +100,8 @@ def test_gross_slips_are_told_before_any_fit(model, tmp_path):
     assert [name for name, outcome in outcomes.items() if not outcome] == []
 
 
-# Slips whose values an honest year could also have. docs/checks.md says why for each.
-KNOWN_SILENT = {"nsrkc-21.0": set(), "nsrkc-24.0": set(), "simulated-crab": set()}
+# These two surveys' real samples differ more from year to year than such a shift makes them.
+KNOWN_SILENT = {"nsrkc-24.0": {"sample one class up, draw 0", "sample one class down, draw 0"}}
 
 
 @pytest.mark.slow
@@ -125,4 +129,23 @@ def test_slips_that_move_the_ofl_are_told(model, tmp_path):
     print(
         f"\n{model}: {counts.total()} slips of {len(SLIPS[model])} kinds: {dict(counts)} {silent}"
     )
-    assert set(silent) <= KNOWN_SILENT[model]
+    assert set(silent) <= KNOWN_SILENT.get(model, set())
+
+
+@pytest.mark.slow
+def test_most_real_years_would_have_been_quiet():
+    """Six stocks' data, as they stood in each of their last 15 years."""
+    cases = "aigkc-east-2025", "bbrkc-2026", "smbkc-2024", "snow-2025", "tanner-2026"
+    spoke = []
+    for model in ("nsrkc-21.0", *map(shared_case, cases)):
+        data = data_of(read_model(model))
+        for year in range(data.last_year - 14, data.last_year + 1):
+            blocks = [
+                block._replace(rows=rows)
+                for block in data.of_kind(*YEARLY)
+                if (rows := [row for row in block.rows if data.last_needed(block, row) <= year])
+            ]
+            spoke.append(bool(mistakes_in_rows(Data(blocks, data.first_year, year))))
+        assert not spoke[-1]
+    print(f"\nFindings in {sum(spoke)} of {len(spoke)} real years")
+    assert sum(spoke) < len(spoke) / 4
