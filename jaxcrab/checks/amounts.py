@@ -14,7 +14,7 @@ _CATCH_SPIKE, _INDEX_SPIKE, _BEYOND_ADJACENT, _BEYOND_HABIT = 5.0, 6.5, 3.0, 1.5
 _CATCH_DROP, _NEW_RECORD, _RECENT_ROWS = 6.5, 2.0, 15
 _BYCATCH_RECORD, _RECENT_BYCATCH_RECORD = 8.0, 3.0
 _MATERIAL = 0.08  # of the main fishery's usual catch
-_STEP, _VANISHED, _ABOVE_TOTAL = 8.0, 200.0, 1.5
+_STEP, _VANISHED, _ABOVE_TOTAL = 8.0, 200.0, (1.2, 1.5)
 
 
 def out_of_line(data: Data) -> Iterator[Finding]:
@@ -155,6 +155,10 @@ def _index_spikes(block: Block) -> Iterator[Finding]:
             yield _against(block, row, exp(distance), "the usual value of the nearest years")
 
 
+def _leeway(total: Observation) -> float:
+    return min(_ABOVE_TOTAL[1], max(_ABOVE_TOTAL[0], exp(2 * min(total.cv or 0, 1))))
+
+
 def _retained_above_total(data: Data) -> Iterator[Finding]:
     """Observers' totals are estimates, and may fall somewhat short of what was landed."""
     rows = [row for block in data.of_kind("catch") for row in block.in_time()]
@@ -165,7 +169,7 @@ def _retained_above_total(data: Data) -> Iterator[Finding]:
     totals = {key(row): row for row in rows if row.codes.get("type") == "total"}
     for block in (own for own in data.of_kind("catch") if own.is_landed):
         pairs = [(row, totals[key(row)]) for row in block.in_time() if key(row) in totals]
-        above = [(row, total) for row, total in pairs if row.value > _ABOVE_TOTAL * total.value]
+        above = [(row, total) for row, total in pairs if row.value > _leeway(total) * total.value]
         more = f" So it is in {len(above) - 1} more years." * (len(above) > 2)
         for row, total in above[-1:] if more else above:
             yield block.finding(

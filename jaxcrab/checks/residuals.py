@@ -1,5 +1,6 @@
 """Observations that a fit misses by far more than the rest of their data set."""
 
+import re
 from collections.abc import Iterator, Mapping
 from math import log
 from typing import Any, NamedTuple
@@ -32,10 +33,23 @@ _SPREAD_PER_MEDIAN = 1.48  # of a normal's absolute values
 _ANY_SAMPLE = Limits(usual=2.5, others=1.0, mended=0.5, alone=4.0)
 _RECENT_SAMPLE = Limits(usual=1.5, others=0.0, mended=0.65, alone=1.7)
 _MOST_OF_A_SET = 3
+_CATCHABILITY, _FROM_START = re.compile(r"indices\.(.+)\.catchability"), 10.0
 
 
-def outlying(tables: Mapping[str, pd.DataFrame], sources: Sources, last_year: int) -> list[Finding]:
-    """Findings from a fit's tables of observed and fitted values."""
+def with_outliers(
+    known: list[Finding], tables: Mapping[str, pd.DataFrame], sources: Sources, last_year: int
+) -> list[Finding]:
+    """The findings that are ``known``, then those from a fit's tables about other lines."""
+    told = {own.place for own in known}
+    is_bent = any(place in told for lines in sources.values() for place, _ in lines)
+    caution = " Mend the other rows listed here first, since they may have bent the fit." * is_bent
+    missed = (own for own in _outlying(tables, sources, last_year) if own.place not in told)
+    return [*known, *(Finding(place, message + caution) for place, message in missed)]
+
+
+def _outlying(
+    tables: Mapping[str, pd.DataFrame], sources: Sources, last_year: int
+) -> list[Finding]:
     found: list[Finding] = []
     for kind in ("catch", "indices", "compositions"):
         if "predicted" not in (table := tables.get(kind, pd.DataFrame())):
@@ -48,7 +62,24 @@ def outlying(tables: Mapping[str, pd.DataFrame], sources: Sources, last_year: in
                 for row, problem in misses
                 if (place := _place(sources.get((kind, str(name), row.year), []), row))
             ][:_MOST_OF_A_SET]
-    return found
+    return [*_catchabilities_held(tables, sources), *found]
+
+
+def _catchabilities_held(tables: Mapping[str, pd.DataFrame], sources: Sources) -> Iterator[Finding]:
+    """An index in another unit drives its catchability to a bound, and then drags the stock."""
+    parameters = tables.get("parameters", pd.DataFrame())
+    for row in parameters.itertuples() if "status" in parameters else ():
+        own: Any = row
+        if not (named := _CATCHABILITY.fullmatch(own.name)) or not own.status.endswith("bound"):
+            continue
+        lines = [at for key, at in sources.items() if key[:2] == ("indices", named[1])]
+        if lines and not own.start / _FROM_START < own.estimate < own.start * _FROM_START:
+            yield Finding(
+                lines[0][0][0],
+                f"Indices of {named[1]}: the catchability went from {own.start:g} to its bound of "
+                f"{own.estimate:g}, which now sets the size of the stock. The series may be in "
+                "another unit throughout. If it is not, widen the bounds.",
+            )
 
 
 def _place(lines: list[tuple[Place, float]], row: Any) -> Place | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from jaxcrab.advice.management import with_management
 from jaxcrab.api.stages.saved import density_digest
-from jaxcrab.checks.residuals import outlying
+from jaxcrab.checks.residuals import with_outliers
 from jaxcrab.diagnostics.residuals import with_residuals
 from jaxcrab.formats.gmacs.par_file import format_par
 from jaxcrab.formats.runs.parameter_file import ParameterFile
@@ -35,10 +35,8 @@ def gather(
     parts: list[Description | Stage] = [description, *stages.values()]
     findings = [own for part in parts for own in part.findings]
     if at_estimate or "fit" in stages:
-        told = {own.place for own in findings}
         fitted = stages["fit" if "fit" in stages else command].tables
-        missed = outlying(fitted, description.sources, model.last_year)
-        findings += [own for own in missed if own.place not in told]
+        findings = with_outliers(findings, fitted, description.sources, model.last_year)
     summary = {
         "model": description.name,
         "all_converged": all(stage.converged for stage in stages.values()),

@@ -87,7 +87,8 @@ def _other_fixed_values(model: Model, given: ParameterFile) -> str:
 
 def _other_objective(given: ParameterFile, evaluated: float) -> list[str]:
     stated = given.objective
-    if stated is None or abs(evaluated - stated.value) <= _SAME_OBJECTIVE + stated.last_digit:
+    # An objective that is not finite has its own warning.
+    if stated is None or not abs(evaluated - stated.value) > _SAME_OBJECTIVE + stated.last_digit:
         return []
     return [
         f"{stated.place}: the objective there is {stated.value:.3f}, but these values give "
