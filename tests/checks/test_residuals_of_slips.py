@@ -2,7 +2,7 @@
 
 import pytest
 from conftest import edit
-from yearly_edits import fresh_copy
+from yearly_edits import fresh_copy, make
 
 import jaxcrab
 
@@ -30,3 +30,19 @@ def test_a_curve_that_no_data_inform_is_a_warning(variant):
     (warning,) = jaxcrab.load(variant("last_year = 2012")).description.warnings
     assert "winter.retention[2008].log_slope" in warning
     assert jaxcrab.load(variant("last_year = 2005")).description.warnings == ()
+
+
+def test_an_index_in_another_unit_throughout(gmacs_folder, crab_fit):
+    _, lines = make("simulated-crab", "index series x1000", 0, gmacs_folder)
+    assert jaxcrab.check(gmacs_folder)["findings"] == crab_fit.findings == []
+    with pytest.warns(jaxcrab.AssessmentWarning):
+        finding, *_ = jaxcrab.fit(gmacs_folder, progress=False).findings
+    assert finding["line"] == lines[0]
+    assert "Pot_male: the catchability went from" in finding["message"]
+
+
+def test_more_retained_than_was_caught(gmacs_folder):
+    _, lines = make("simulated-crab", "catch in 1000 lb for t", 0, gmacs_folder)
+    (finding,) = jaxcrab.check(gmacs_folder)["findings"]
+    assert [finding["line"]] == lines
+    assert "retained is more than the total catch" in finding["message"]

@@ -15,9 +15,9 @@ MODELS = ("nsrkc-21.0", "nsrkc-24.0", "simulated-crab")
 
 
 def fresh_copy(name, folder):
-    """Without its published figures, which would give every edit away, or its own slip."""
+    """Without its history and published figures, which would give edits away, or its own slip."""
     main = jaxcrab.init(name, folder)
-    main.write_text(main.read_text("utf-8").partition("[published]")[0], encoding="utf-8")
+    main.write_text(re.split(r"\[history]|\[published]", main.read_text("utf-8"))[0], "utf-8")
     if name == "nsrkc-24.0":
         text("compositions.csv", *[r"(ADFG_Trawl_total,2,.*),new,", r"\1,old,"] * 2)(folder, None)
     return folder
