@@ -1,5 +1,6 @@
-"""How time and memory grow with ten times the years, and with ten times the jitters."""
+"""How a fit and a posterior grow with ten times the years, and a sweep with ten times the runs."""
 
+import argparse
 import re
 import tempfile
 from pathlib import Path
@@ -27,25 +28,43 @@ def lengthened(folder: Path, times: int) -> Path:
     return path
 
 
+def print_sizes(scratch: Path, lengths: list[int], *, sample: bool) -> None:
+    print_header(
+        *("Years", "Parameters", "One gradient (ms)", "Command", "Seconds, cold", "Seconds, warm"),
+        *("Converged", "Peak MB"),
+    )
+    for times in lengths:
+        model, cache = lengthened(scratch / f"model{times}", times), scratch / f"cache{times}"
+        cold, warm = (run_jaxcrab(["fit", model], cache) for _ in range(2))
+        gradient = f"{1000 * time_gradient(model, 'cpu', cache).summary['gradient']:.2f}"
+        size = _YEARS * times, len(warm.summary["parameters"]), gradient
+        seconds = f"{cold.seconds:.1f}", f"{warm.seconds:.1f}"
+        print_row(*size, "`fit`", *seconds, warm.summary["all_converged"], f"{cold.megabytes:.0f}")
+        if sample:  # with only the fit's programs compiled
+            ran = run_jaxcrab(["sample", model], cache)
+            ending = ran.summary["all_converged"], f"{ran.megabytes:.0f}"
+            print_row(*size, "`sample`", f"{ran.seconds:.1f}", "", *ending)
+
+
+def print_jitters(cache: Path) -> None:
+    print_header("Jitters", "Converged", "Seconds, warm", "Peak MB")
+    run_jaxcrab(["jitter", "simulated-crab", "--runs", 2], cache)
+    for runs in (50, 500):
+        ran = run_jaxcrab(["jitter", "simulated-crab", "--runs", runs], cache)
+        print_row(runs, ran.summary["converged"], f"{ran.seconds:.1f}", f"{ran.megabytes:.0f}")
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--times", type=int, nargs="+", default=[1, 10], help="the 20 years")
+    parser.add_argument("--fits-only", action="store_true", help="no posterior and no jitters")
+    given = parser.parse_args()
     print_hardware()
     with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        print_header(
-            "Years", "Parameters", "Compiling a gradient (s)", "One gradient (ms)", "Peak MB"
-        )
-        for times in (1, 10):
-            model = lengthened(scratch / f"model{times}", times)
-            _, megabytes, timed = time_gradient(model, "cpu", scratch / "cache")
-            seconds = f"{timed['compile']:.1f}", f"{1000 * timed['gradient']:.2f}"
-            parameters = jaxcrab.load(model).parameters.estimated.sum()
-            print_row(_YEARS * times, parameters, *seconds, f"{megabytes:.0f}")
-        print()
-        print_header("Jitters", "Converged", "Seconds, warm", "Peak MB")
-        run_jaxcrab(["jitter", "simulated-crab", "--runs", 2], scratch / "cache")
-        for runs in (50, 500):
-            ran = run_jaxcrab(["jitter", "simulated-crab", "--runs", runs], scratch / "cache")
-            print_row(runs, ran.summary["converged"], f"{ran.seconds:.1f}", f"{ran.megabytes:.0f}")
+        print_sizes(Path(name), given.times, sample=not given.fits_only)
+        if not given.fits_only:
+            print()
+            print_jitters(Path(name) / "cache1")
 
 
 if __name__ == "__main__":

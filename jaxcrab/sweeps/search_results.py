@@ -19,7 +19,7 @@ from jaxcrab.results import Stage
 from jaxcrab.sweeps.optima import SAME_OPTIMUM, sort_out
 from jaxcrab.sweeps.search import MOST_RUNS, PATIENCE, Searched, search
 
-NEAR_BEST = 5.0  # optima within this of the best objective are reported, and so is the first fit's
+NEAR_BEST = 3.0  # optima within this of the best objective are reported, and so is the first fit's
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "b_over_bmsy", "ofl", "abc")
 _MOST_NAMED = 3  # of the parameters, and of the components, that set an optimum apart

@@ -55,6 +55,7 @@ class Run(NamedTuple):
     start: Float[np.ndarray, " parameter"]
     near: bool = False  # the start is close to an optimum, so the barrier is left out
     held: int = -1  # the position of an estimated parameter that keeps its start
+    brief: bool = False  # one of many tries near an optimum: no firm barrier, and no second round
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ def minimise(
     free: Int[np.ndarray, " free"],
     guide: Float[np.ndarray, "free free"] | None = None,
 ) -> list[Optimum]:
-    """Fit one batch. Its models must share one structure, and all be ``near`` or none.
+    """Fit one batch. Its models must share one structure, and agree in ``near`` and ``brief``.
 
     Args:
         free: The positions of all parameters that any run estimates.
@@ -106,7 +107,8 @@ class _Batch:
     """A run's path does not depend on the others in its batch."""
 
     def __init__(self, runs: Sequence[Run], free: np.ndarray, guide: np.ndarray | None) -> None:
-        self.runs, self.near, self.free, self.guide = len(runs), runs[0].near, free, guide
+        self.runs, self.free, self.guide = len(runs), free, guide
+        self.near, self.brief = runs[0].near, runs[0].brief
         # A CPU has one width for all its work, so that it compiles once. A GPU's fit is not padded.
         is_alone = len(runs) == 1 and takes_gpu_path()
         runs = fill_lanes(runs, 1 if is_alone else lanes_for(runs[0].model))
@@ -122,13 +124,15 @@ class _Batch:
         every = np.arange(len(self.models)) < self.runs
         if not self.near:
             self.leave_bounds(every)
-            if (first := self.moves & self.models[0].scale_parameters()).any():
+            if not self.brief and (first := self.moves & self.models[0].scale_parameters()).any():
                 self.descend(_SCALING, every, first)
                 self.hessians.clear()
-            for stage in (*_FIRM, *_LIGHT):
+            for stage in (*_FIRM[-1 if self.brief else 0 :], *_LIGHT):
                 self.descend(stage, every, self.moves)
-        value, largest = self.descend(_FINAL, every, self.moves)
-        if (stuck := every & np.isfinite(value) & (largest >= GRADIENT_TOLERANCE)).any():
+        final = _FINAL._replace(rounds=1) if self.brief else _FINAL
+        value, largest = self.descend(final, every, self.moves)
+        stuck = every & np.isfinite(value) & (largest >= GRADIENT_TOLERANCE)
+        if stuck.any() and not self.brief:
             value, largest = self.try_again(stuck, value, largest)
         return [
             Optimum(self.values[run], float(value[run]), float(largest[run]), int(self.steps[run]))
@@ -199,7 +203,7 @@ class _Batch:
                 model, values, own = self.place(run, can_move)
                 inverse[run, own] = inverse_diagonal(model, values, own, stiffness[run, own])
             return inverse
-        guide = self.guide if is_first else None
+        guide = self.guide if is_first or stage is _SCALING else None
         is_fresh = stage.is_fresh or not is_first
         if guide is None and (due := [run for run in runs if is_fresh or run not in self.hessians]):
             places = [self.place(run, can_move) for run in due]

@@ -93,7 +93,7 @@ def search(result: Result) -> Figure:
     groups = {
         "First fit": runs["converged"] & (runs["start"] == "fit"),
         "Scattered start": runs["converged"] & (runs["start"] == "jitter"),
-        "Hop": runs["converged"] & (runs["start"] == "hop"),
+        "Move from the best": runs["converged"] & runs["start"].isin(["hop", "shake"]),
         "Not converged": ~runs["converged"],
     }
     for index, (label, chosen) in enumerate(groups.items()):
@@ -112,8 +112,8 @@ def search(result: Result) -> Figure:
         place = own["above_best"], own["ofl"] * factor
         ofl.annotate(str(own["optimum"]), place, xytext=(4, 5), textcoords="offset points")
     if x.max() > 10:
-        ofl.set_xscale("symlog", linthresh=5, linscale=2)
-        ofl.set_xticks([own for own in (0, 1, 2, 3, 4, 5, 10, 30, 100, 1000) if own < 2 * x.max()])
+        ofl.set_xscale("symlog", linthresh=3, linscale=2)
+        ofl.set_xticks([own for own in (0, 1, 2, 3, 10, 30, 100, 1000) if own < 2 * x.max()])
         ofl.xaxis.set_major_formatter("{x:g}")
     ofl.margins(0.1)
     ofl.set(xlabel="Objective above the best", ylabel=f"OFL ({unit})")
