@@ -4,9 +4,17 @@ import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import expit
+from scipy.stats import kstest
+from trend_model import Trend, make
 
+import jaxcrab
+from jaxcrab.compute.runner import Runner
+from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
+from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.hops import Hops
+from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
 from jaxcrab.inference.sampling.whitening import given
 
 
@@ -95,3 +103,35 @@ def test_the_hop_back_is_the_inverse(rescales):
     if rescales:  # as many standard deviations from the centre as before
         distance = np.linalg.norm(np.linalg.solve(roots[2], there - centres[2]))
         assert distance == pytest.approx(np.linalg.norm(step))
+
+
+class Saturating(Trend):
+    """The slope follows the third parameter closely, until that stops mattering below about 2."""
+
+    def components(self, values):
+        effect = jax.nn.sigmoid(3 * (values[2] - 4))
+        shifted = values.at[1].add(-0.3 * (effect - 0.5))
+        return super().components(shifted) | {"extra": 12 * (effect - 0.5) ** 2}
+
+
+def test_a_plateau_beyond_a_ridge_is_found_with_the_path_to_it():
+    model = make(Saturating, spare=(4, -6, 4.5))
+    estimate = fit_model(model, Runner())
+    around = Coordinates.around(model, estimate.values, estimate.gradient, estimate.hessian)
+    assert find_plateaus(model, around) == [2]
+    paths = find_paths(model, around, [2])
+    for spare in (-6, 0, 3.5, 4.2):
+        expected = 0.3 * (expit(3 * (spare - 4)) - 0.5)
+        assert_allclose(paths(np.array([0, 0, spare])), [0, expected, 0], atol=0.004)
+
+
+@pytest.mark.slow
+def test_a_plateau_beyond_a_ridge_gets_its_share_of_the_draws():
+    result = jaxcrab.sample(make(Saturating, spare=(4, -6, 4.5)), progress=False)
+    draws = result.posterior["posterior"]["parameters"].sel(parameter="spare").to_numpy()
+    grid = np.linspace(-6, 4.5, 100_001)
+    mass = np.cumsum(np.exp(-12 * (expit(3 * (grid - 4)) - 0.5) ** 2))
+    assert result.converged
+    assert (
+        kstest(draws[:, ::8].ravel(), lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.001
+    )

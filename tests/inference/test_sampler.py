@@ -1,5 +1,6 @@
 """The sampler's changes of coordinates and its jumps leave the density as it is."""
 
+import tomllib
 import warnings
 from functools import partial
 
@@ -88,12 +89,18 @@ def test_vmapped_chains_make_the_same_draws_and_lower_for_cuda(monkeypatch):
 
 class Ignoring(Trend):
     def extra(self, values):
-        return 0 * values[2]
+        return self.parameters.negative_log_prior(values)
 
 
-def test_an_improper_posterior_is_refused_by_name():
-    with pytest.raises(jaxcrab.InputError, match="improper: nothing limits spare"):
-        jaxcrab.sample(make(Ignoring, spare=(0,)), progress=False)
+def test_an_improper_posterior_is_refused_with_a_prior_that_mends_it():
+    with pytest.raises(jaxcrab.InputError, match="improper: nothing limits spare") as refusal:
+        jaxcrab.sample(make(Ignoring, spare=(3,)), progress=False)
+    prior = tomllib.loads(str(refusal.value).partition("--priors: ")[2])["spare"]
+    assert prior == {"form": "normal", "mean": 3, "sd": 1}
+    mended = make(Ignoring, spare=(3, -np.inf, np.inf, True, tuple(prior.values())))
+    result = jaxcrab.sample(mended, progress=False)
+    assert result.converged
+    assert stats.kstest(thinned(result, "spare"), stats.norm(3, 1).cdf).pvalue > 0.001
 
 
 def test_a_file_of_priors_adds_their_density(crab, tmp_path):

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from trend_model import COVARIANCE, ESTIMATE, Trend, make
@@ -18,7 +17,7 @@ from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.sampling import chains
 from jaxcrab.inference.sampling.mixing import advice_precision, mixing
-from jaxcrab.inference.sampling.modes import weigh_optima
+from jaxcrab.inference.sampling.modes import modes_among, visits
 from jaxcrab.inference.sampling.nuts import Tuning
 from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.inference.sampling.propriety import endless_tails
@@ -133,10 +132,10 @@ def test_hops_give_each_mode_its_known_weight(model, other):
 
 
 def test_chains_start_in_each_mode_that_holds_mass():
-    optima = np.array([[*ESTIMATE, 6]])
     for depth, expected in ((0.5, [False, True] * 2), (12, [False] * 4)):
         estimate = fit_model(shaped("normal", 6, 0.4, depth), Runner())
-        starts = chains.Chains(estimate, SampleOptions(seed=1), optima).positions
+        modes = modes_among(estimate.model, np.array([estimate.values, [*ESTIMATE, 6]]))
+        starts = chains.Chains(estimate, SampleOptions(seed=1), list(modes.values())).positions
         assert (starts[:, 2] > 3).tolist() == expected
 
 
@@ -170,11 +169,13 @@ def test_projections_from_overturned_draws_say_so_now_and_later(
     assessment, model, tmp_path, monkeypatch
 ):
     """Model 21.0's own draws, with a second mode made up for them."""
-    drawn = Stage(assessment.summary["sample"], {}, posterior=assessment.posterior)
-    missed = {"objective": [1.0], "mass_share": 0.3, "draw_share": 0.0, "visited": False}
-    monkeypatch.setattr("jaxcrab.advice.distributions.sample_stage", lambda *_: drawn)
+    missed = {"row": 1, "objective": 1.0, "ofl": 300.0, "mass_share": 0.3}
+    summary = assessment.summary["sample"] | {
+        "optima": [missed | {"draw_share": 0, "visited": False}]
+    }
+    drawn = Stage(summary, {}, posterior=assessment.posterior)
+    monkeypatch.setattr("jaxcrab.api.stages.sampling.sample_stage", lambda *_: drawn)
     monkeypatch.setattr(review, "other_ends", lambda estimate, _: {1: estimate.values})
-    monkeypatch.setattr(review, "weigh_optima", lambda *_: pd.DataFrame(missed, index=[1]))
     monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
     now = quietly(jaxcrab.assess, model, runs=1, peels=1, simulations=4, out=tmp_path)
     later = quietly(jaxcrab.project, model, par=tmp_path, simulations=4)
@@ -201,7 +202,8 @@ def test_the_fits_own_mode_must_be_visited_too(centres):
     spare = generator.normal(generator.choice(centres, 2000), 0.1)
     draws = np.column_stack([generator.multivariate_normal(ESTIMATE, COVARIANCE, 2000), spare])
     optima = np.array([[*ESTIMATE, 1], [*ESTIMATE, 6]])
-    found = weigh_optima(shaped("normal", 6, 0.1, 0), optima, draws)
+    model = shaped("normal", 6, 0.1, 0)
+    found = visits(model, modes_among(model, optima), draws)
     assert found["visited"].tolist() == [centre in centres for centre in (1, 6)]
 
 
@@ -238,6 +240,7 @@ def test_chains_that_agree_do_not_pass_an_improper_posterior():
     assert result.summary["max_rhat"] < 1.01
     assert not result.converged
     assert "improper: its density does not die away as spare falls or" in result.warnings[0]
+    assert '--priors: "spare" = { form = "normal", mean = ' in result.warnings[0]
 
 
 @pytest.mark.parametrize("extra_cv", [0, 0.3])

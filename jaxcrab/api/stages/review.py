@@ -1,18 +1,16 @@
-"""The posterior's verdict, looked at again once jitter has found other optima."""
+"""The posterior's verdict, where jitter or a search has found other optima."""
 
 from dataclasses import replace
 from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from jaxcrab.api.stages.saved import density_digest
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.formats.runs.run_folder import TABLES, read_run
-from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
-from jaxcrab.inference.sampling.modes import MOST_MISSED, weigh_optima
+from jaxcrab.inference.sampling.modes import MOST_MISSED
 from jaxcrab.models.interface import Model
 from jaxcrab.results import Stage, stage_summaries
 from jaxcrab.sweeps.jitter import other_ends
@@ -33,16 +31,16 @@ def saved_jitter(model: Model, given: ParameterFile | None) -> Stage | None:
     return Stage(summary, saved.tables)
 
 
-def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage) -> Stage:
-    """The sample's stage, not converged if its draws miss optima that hold posterior mass."""
-    ends = {0: estimate.values} | other_ends(estimate, jitter)
-    if len(ends) == 1 or sample.posterior is None:
+def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage | None) -> Stage:
+    """The sample's stage, not converged if its draws miss optima that hold posterior mass.
+
+    The sampler was given jitter's other optima, in order, and then any that a search found.
+    """
+    if not sample.summary["optima"]:
         return sample
-    draws = np.concatenate(sample.posterior["posterior"]["parameters"].to_numpy())
-    runs, places = np.array(list(ends)), np.array(list(ends.values()))
-    optima = weigh_optima(estimate.model, places, draws)
-    optima.insert(0, "run", runs[optima.index])
-    optima.insert(2, "ofl", derive(estimate.model, places[optima.index])[0]["ofl"])
+    optima = pd.DataFrame(sample.summary["optima"])
+    runs = dict(enumerate([0, *(other_ends(estimate, jitter) if jitter else ())]))
+    optima.insert(0, "run", pd.Series([runs.get(row) for row in optima.pop("row")], dtype=object))
     sample = replace(sample, summary=sample.summary | {"optima": optima.to_dict("records")})
     missed = optima[~optima["visited"]].sort_values("mass_share", ascending=False)
     if missed["mass_share"].sum() < MOST_MISSED:
@@ -52,7 +50,7 @@ def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage) -> Stage:
 
 def _reason(missed: pd.DataFrame, unit: str) -> str:
     first, *others = missed.to_dict("records")
-    place = f"jitter run {first['run']}" if first["run"] else "the fit"
+    place = {0: "the fit", None: "the search"}.get(first["run"], f"jitter run {first['run']}")
     more = (
         f" Other optima that they miss hold {missed['mass_share'].iloc[1:].sum():.1%} more."
         if others
@@ -63,7 +61,7 @@ def _reason(missed: pd.DataFrame, unit: str) -> str:
         f"that {place} reached, with an objective of {first['objective']:.3f} and an OFL of "
         f"{first['ofl']:.4g} ({unit}), holds roughly {first['mass_share']:.0%} of the mass, but "
         f"{first['draw_share']:.1%} of the draws lie near it.{more} Do not use the P* ABC or the "
-        "projections. Compare the optima in the table jitter_parameters, and rule out those that "
+        "projections. Compare the optima's parameters, and rule out those that "
         "are implausible with bounds or a prior."
     )
 

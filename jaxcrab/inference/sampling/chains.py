@@ -1,5 +1,6 @@
 """Chains that warm up together, sharing what they learn of the posterior's shape, then sample."""
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import count
 from typing import cast
@@ -16,10 +17,11 @@ from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
-from jaxcrab.inference.sampling.jump_tuning import find_plateaus, first_jumps, fitted_jumps
+from jaxcrab.inference.sampling.jump_tuning import first_jumps, fitted_jumps
 from jaxcrab.inference.sampling.kernel import Kernel
-from jaxcrab.inference.sampling.modes import modes_among
+from jaxcrab.inference.sampling.modes import Mode
 from jaxcrab.inference.sampling.nuts import Chain, Leg, Tuning, run_legs
+from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
 from jaxcrab.inference.sampling.whitening import given
 from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
@@ -36,13 +38,10 @@ def join_records(records: list[Arrays]) -> Arrays:
 
 
 def _normal_approximations(
-    estimate: Estimate, around: Coordinates, optima: Rows | None
+    estimate: Estimate, around: Coordinates, modes: Sequence[Mode]
 ) -> tuple[Rows, Float[np.ndarray, "mode free free"]]:
     """The centres and roots, as unbent positions, of the fit's mode and the heaviest others."""
     model, free = estimate.model, estimate.free
-    modes = []
-    if optima is not None and len(optima):
-        modes = list(modes_among(model, np.vstack([estimate.values, optima])).values())
     if len(modes) < 2:
         return estimate.values[None, free], around.shape[None]
     kept = [modes[0], *sorted(modes[1:], key=lambda mode: -mode.mass_share)][:MOST_MODES]
@@ -51,7 +50,8 @@ def _normal_approximations(
         mode.root - differences(shifts, model.parameters, mode.values, free).T @ mode.root
         for mode in kept
     ]
-    return values[:, free] - shifts(values), np.array(roots)
+    centres = [own - around.paths(own) for own in values[:, free] - shifts(values)]
+    return np.array(centres), np.array(roots)
 
 
 def _lanes(options: SampleOptions, device: str | None = None) -> int:
@@ -72,13 +72,14 @@ class Chains:
     """Records are by chain and transition: ``values``, and statistics under ArviZ's names."""
 
     def __init__(
-        self, estimate: Estimate, options: SampleOptions, optima: Rows | None = None
+        self, estimate: Estimate, options: SampleOptions, modes: Sequence[Mode] = ()
     ) -> None:
         model, self.options, self._legs_made = estimate.model, options, count()
         around = Coordinates.around(model, estimate.values, estimate.gradient, estimate.hessian)
         self.plateaus = find_plateaus(model, around)
+        around = around._replace(paths=find_paths(model, around, self.plateaus))
         held = np.isin(range(len(around.free)), self.plateaus)
-        self._modes = centres, roots = _normal_approximations(estimate, around, optima)
+        self._modes = centres, roots = _normal_approximations(estimate, around, modes)
         self.kernel = Kernel(
             model,
             around.holding(held),

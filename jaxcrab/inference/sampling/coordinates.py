@@ -2,7 +2,8 @@
 
 A logistic map from a bounded range bends the straight ridges that logits and catchabilities form.
 The map here is the identity inside the bounds and rounds only the corners, so ridges stay straight
-and one dense linear map can remove them. A model's curved ridge is first sheared straight.
+and one dense linear map can remove them. Curved ridges are first made straight: by the model's
+own shear, by paths that are found at the estimate, and by bends that are fitted in warm-up.
 """
 
 from typing import NamedTuple, Self
@@ -16,6 +17,7 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Values
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import Bends
+from jaxcrab.inference.sampling.paths import Paths
 from jaxcrab.inference.sampling.shear import Shear
 from jaxcrab.inference.sampling.whitening import given
 from jaxcrab.models.interface import Model
@@ -26,7 +28,7 @@ _DISTANT = 20  # conditional standard deviations from a bound
 
 
 class Coordinates(NamedTuple):
-    """parameter = round_into_bounds(position + shear), for the estimated parameters.
+    """The estimated parameters: a position through the bends, paths and shear, rounded into bounds.
 
     NUTS moves a position by ``shape @ step``, with steps on the scale of a standard normal.
 
@@ -43,6 +45,7 @@ class Coordinates(NamedTuple):
     walled: Bool[Leaf, " free"]
     shape: Float[Leaf, "free free"]
     shear: Shear | None
+    paths: Paths
     bends: Bends
 
     @classmethod
@@ -69,8 +72,8 @@ class Coordinates(NamedTuple):
         shear, slopes = Shear.around(model, estimate)
         room = np.minimum(estimate[free] - lower, upper - estimate[free])
         walled = (room > _DISTANT * conditional_sd) & (shear is not None and shear.follows[free])
-        shape, bends = shape - slopes @ shape, Bends.none(len(free))
-        return cls(estimate, free, lower, upper, softness, walled, shape, shear, bends)
+        shape, curves = shape - slopes @ shape, (Paths.none(len(free)), Bends.none(len(free)))
+        return cls(estimate, free, lower, upper, softness, walled, shape, shear, *curves)
 
     @property
     def conditional_sd(self) -> Float[np.ndarray, " free"]:
@@ -92,6 +95,7 @@ class Coordinates(NamedTuple):
     ) -> tuple[Values, Float[Array, ""]]:
         """The parameters at a position, and the map's log Jacobian up to a constant."""
         position, of_bends = self.bends(position)
+        position += self.paths(jax.lax.stop_gradient(position))
         if self.shear is not None:
             position += self.shear.shift(model, self._rounded(position)[0])
         values, of_corners = self._rounded(position)
@@ -110,8 +114,9 @@ class Coordinates(NamedTuple):
         """Unbent positions at these moves from the centres, each shortened until it is inside."""
         points = np.tile(self.values, (len(moves), 1))
         for _ in range(_HALVINGS):
-            points[:, self.free] = np.clip(centres + moves, self.lower, self.upper)
-            points[:, self.free] = centres + moves + self.shifts(model, points)
+            sheared = np.array([own + self.paths(own) for own in centres + moves])
+            points[:, self.free] = np.clip(sheared, self.lower, self.upper)
+            points[:, self.free] = sheared + self.shifts(model, points)
             if not (outside := (self.walled & ~self.contains(points)).any(axis=1)).any():
                 break
             moves = np.where(outside[:, None], moves / 2, moves)

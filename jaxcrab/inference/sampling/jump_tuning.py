@@ -1,43 +1,17 @@
-"""Choosing the parameters that jump, and fitting their proposals to warm-up draws."""
+"""Fitting the jumps' proposals to draws, for parameters on plateaus and the slowest others."""
 
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.jumps import MOST_JUMPS, Jumps, knot_weights
-from jaxcrab.models.interface import Model
 
-_MOST_PLATEAUS, _MOST_SLOW = 16, 4  # parameters
+_MOST_SLOW = 4  # parameters
 _BINS, _SPANS = 16, 4
-# A plateau rises less than this, at up to 12 and at least 5 conditional standard deviations.
-_RISE, _FAR, _NEAR = 7.0, 12.0, 5.0
-_UNINFORMED = 0.25  # a conditional standard deviation, as a share of the range: nearly a uniform's
 _SLOW, _ALIKE = 0.6, 0.7  # correlations: with the draw before, and with another parameter
 _TELLING = 20  # the variance that a carried parameter's broken line explains, over what noise would
-
-
-def find_plateaus(model: Model, around: Coordinates) -> list[int]:
-    """The places among the free parameters of those that move by jumps alone.
-
-    NUTS would take steps as wide as a plateau, and diverge on the cliff at its end. Each bounded
-    parameter is tried far to each side of its estimate.
-    """
-    conditional, centre = around.conditional_sd, around.values[around.free]
-    width = (model.parameters.upper - model.parameters.lower)[around.free]
-    ends = np.clip(centre + np.outer([-_FAR, _FAR], conditional), around.lower, around.upper)
-    side, tried = np.nonzero((abs(ends - centre) >= _NEAR * conditional) & np.isfinite(width))
-    points = np.tile(around.values, (len(tried) + 1, 1))
-    points[np.arange(len(tried)), around.free[tried]] = ends[side, tried]
-    shifted = points[:, around.free] + around.shifts(model, points)
-    points[:, around.free] = np.clip(shifted, around.lower, around.upper)
-    objective = VALUE_AND_GRADIENT.over(model, points)[0]
-    rise = objective[:-1] - objective[-1]
-    is_uninformed = conditional > _UNINFORMED * width
-    found = [*np.flatnonzero(is_uninformed), *tried[np.argsort(rise)][: (rise < _RISE).sum()]]
-    return [int(parameter) for parameter in dict.fromkeys(found)][:_MOST_PLATEAUS]
 
 
 def first_jumps(plateaus: list[int], around: Coordinates) -> Jumps:

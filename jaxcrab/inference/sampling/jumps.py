@@ -15,7 +15,7 @@ from jaxcrab.core.arrays import Leaf
 
 MOST_JUMPS = 40  # in a transition
 
-_LOCAL = 0.35  # the share of jumps that are random steps, from the range's 1000th to its 10th
+_LOCAL = 0.2  # the share of jumps that are random steps, from the range's 1000th to its 10th
 _ANYWHERE = 0.25  # the share of the others that are uniform over the range
 
 

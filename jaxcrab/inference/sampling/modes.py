@@ -105,14 +105,8 @@ def modes_among(model: Model, optima: Rows) -> dict[int, Mode]:
     }
 
 
-def weigh_optima(model: Model, optima: Rows, draws: Rows) -> pd.DataFrame:
-    """A row for the first optimum, which is the fit's, and for each other that holds mass.
-
-    Args:
-        optima: The values of all parameters at each.
-        draws: Of the estimated parameters.
-    """
-    modes = modes_among(model, optima)
+def visits(model: Model, modes: dict[int, Mode], draws: Rows) -> pd.DataFrame:
+    """A row for each mode, with its shares of the mass and of the estimated parameters' draws."""
     places, objectives, masses, roots = map(np.array, zip(*modes.values(), strict=True))
     shares = _near(places[:, model.parameters.estimated], list(roots), draws).mean(axis=1)
     return pd.DataFrame(

@@ -13,7 +13,8 @@ from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.chains import LEG, Chains, join_records
-from jaxcrab.inference.sampling.propriety import endless_tails, flat_without_end
+from jaxcrab.inference.sampling.modes import modes_among, visits
+from jaxcrab.inference.sampling.propriety import endless_tails, flat_without_end, mending_priors
 from jaxcrab.inference.sampling.verdict import (
     MAX_DIVERGENT_SHARE,
     Circumstances,
@@ -40,17 +41,20 @@ def sample_posterior(
     estimate: Estimate, options: SampleOptions, runner: Runner, optima: Rows | None = None
 ) -> Posterior:
     """``optima`` has a row of the values of all parameters for each known optimum but the fit's."""
-    for names in flat_without_end(estimate):
+    if flat := flat_without_end(estimate):
+        named = ", nor ".join(" together with ".join(names) for names in flat)
         raise InputError(
-            f"the posterior is improper: nothing limits {', '.join(names)}. "
-            "Expected a prior or bounds on one of these"
+            f"the posterior is improper: nothing limits {named}. Expected a prior or bounds. "
+            + mending_priors(estimate, flat)
         )
+    model, axes = estimate.model, ("chain", "draw")
     with runner.showing("Warm-up", options.chains * options.warmup) as shown:
-        chains = Chains(estimate, options, optima)
+        is_alone = optima is None or not len(optima)
+        modes = {} if is_alone else modes_among(model, np.vstack([estimate.values, optima]))
+        chains = Chains(estimate, options, list(modes.values()))
         chains.warm_up(shown)
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
         record, verdict = _draw(chains, estimate, shown)
-    model, axes = estimate.model, ("chain", "draw")
     values, (points, series) = record.pop("values"), record.pop("derived")
     indices = {axis: np.arange(length) for axis, length in zip(axes, values.shape, strict=False)}
     draws = xr.Dataset(
@@ -67,6 +71,12 @@ def sample_posterior(
         draws = draws.assign_coords({axis: np.array(years)})
         draws[name] = (*axes, axis), series[name]
     statistics = xr.Dataset({name: (axes, rows) for name, rows in record.items()}, indices)
+    if modes:
+        found = visits(model, modes, np.concatenate(values)[:, estimate.free])
+        found.insert(
+            1, "ofl", derive(model, np.array([own.values for own in modes.values()]))[0]["ofl"]
+        )
+        verdict.summary["optima"] = found.reset_index(names="row").to_dict("records")
     return Posterior(values, draws, statistics, verdict)
 
 

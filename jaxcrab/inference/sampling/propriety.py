@@ -1,10 +1,13 @@
 """Whether the posterior has a finite total, without which no draws can represent it."""
 
+import json
+from collections.abc import Iterable
+
 import numpy as np
 from jaxtyping import Bool, Float
 
 from jaxcrab.core.parameters import Parameters
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows, parameter_scale
 from jaxcrab.inference.fitting.estimate import Estimate
 
 _STRIDE, _STRIDES = 10.0, 9  # each trial is this many times as far out as the last
@@ -21,6 +24,29 @@ def has_shaped_prior(parameters: Parameters) -> Bool[np.ndarray, " parameter"]:
         own for group in parameters.priors if group.form != "uniform" for own in group.positions
     ]
     return np.isin(range(len(parameters.names)), shaped)
+
+
+def mending_priors(estimate: Estimate, groups: Iterable[list[str]]) -> str:
+    """Advice to set one prior in each group of parameters that nothing limits.
+
+    Each is normal about the estimate, which it therefore leaves where it is. It is as wide as a
+    large step in the parameter, or five times the fit's own spread where that is more.
+    """
+    parameters, lines = estimate.model.parameters, {}
+    scale, width = parameter_scale(parameters, estimate.values), parameters.upper - parameters.lower
+    errors = estimate.standard_errors["parameters"]
+    for names in groups:
+        name = next((own for own in names if own not in lines), names[0])
+        own = parameters.names.index(name)
+        sd = np.fmax(scale[own], np.minimum(5 * errors[own], width[own] / 4))
+        lines[name] = (
+            f'{json.dumps(name)} = {{ form = "normal", mean = {estimate.values[own]:.4g}, '
+            f"sd = {sd:.2g} }}"
+        )
+    return (
+        "The least change that mends it is a wide prior about the estimate, under [priors] in a "
+        f"file given to --priors: {'; '.join(lines.values())}"
+    )
 
 
 def flat_without_end(estimate: Estimate) -> list[list[str]]:

@@ -17,7 +17,7 @@ from jaxcrab.inference.sampling.mixing import (
     worst_of,
 )
 from jaxcrab.inference.sampling.nuts import MAX_TREE_DEPTH
-from jaxcrab.inference.sampling.propriety import has_shaped_prior
+from jaxcrab.inference.sampling.propriety import has_shaped_prior, mending_priors
 from jaxcrab.options import SampleOptions
 
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT_SHARE, MIN_BFMI = 1.01, 400, 0.0025, 0.3
@@ -88,7 +88,7 @@ def judge(
         ],
         "divergence_cause": _divergence_cause(names, pooled, diverging.ravel()),
         "needs_prior": _limited_by_bounds(estimate, pooled, circumstances.plateaus),
-        "optima": [],  # only jitter can find others
+        "optima": [],  # only jitter or a search can find others
     }
     of_advice = _of_advice(advice, ofl) if estimate.model.description.gives_advice else ()
     failures = [*_of_parameters(worst), *of_advice, *_of_transitions(summary)]
@@ -96,9 +96,17 @@ def judge(
     if tails := circumstances.endless_tails:
         improper = (
             f"the posterior is improper: its density does not die away as {' or '.join(tails)}. "
-            "No number of draws can mend that. Set a prior or bounds there."
+            "No number of draws can mend that. "
         )
-        failures, growth = [_Failure(improper)], 0.0
+        groups = [[name] for name in dict.fromkeys(own.rpartition(" ")[0] for own in tails)]
+        failures, growth = [_Failure(improper + mending_priors(estimate, groups))], 0.0
+    elif not options.draws and (
+        flat := [[own["name"]] for own in summary["needs_prior"] if _is_slow(worst, own["name"])]
+    ):
+        named = ", ".join(name for (name,) in flat)
+        failures.append(
+            _Failure(f"only bounds or a plateau limit {named}. {mending_priors(estimate, flat)}")
+        )
     reasons = tuple(f"The sampler did not converge: {own.reason}" for own in failures)
     return Verdict(table, summary, reasons, growth)
 
@@ -110,6 +118,10 @@ def growth_for_slowest(draws: Float[np.ndarray, "chain draw free"]) -> float:
     slowest = draws[..., np.argsort(np.nan_to_num(speed))[:_SCREENED]]
     worst = worst_of(mixing(slowest, ("rhat", "ess_bulk", "ess_tail")))
     return max((own.growth for own in _of_parameters(worst)), default=0.0)
+
+
+def _is_slow(worst: pd.DataFrame, name: str) -> bool:
+    return any(_of_parameters(worst.loc[[name]]))
 
 
 def _high_rhat(rhat: float, name: object, remedy: str) -> _Failure:
