@@ -81,6 +81,7 @@ def _words(summary: Summary, fit: Summary) -> Section:
         f"{number(summary['max_rhat'])}, "
         f"smallest bulk ESS {number(summary['min_ess_bulk'], ',.0f')}. "
         f"{summary['divergence_cause'] or ''}".strip(),
+        *_further_checks(summary),
         f"Slowest, by bulk ESS: {', '.join(slowest)}.",
     ]
     if summary["needs_prior"]:
@@ -89,6 +90,28 @@ def _words(summary: Summary, fit: Summary) -> Section:
             f"{abridge([own['name'] for own in summary['needs_prior']])}."
         )
     return Section(tables, sentences)
+
+
+def _further_checks(summary: Summary) -> list[str]:
+    if "min_ess_tail" not in summary:  # a run of an earlier release
+        return []
+    sentences = [
+        f"The smallest tail ESS is {number(summary['min_ess_tail'], ',.0f')}, and the smallest "
+        f"BFMI {number(summary['min_bfmi'], '.2f')}. {summary['tree_depth_hits']:,} trajectories "
+        "reached the limit of their length."
+    ]
+    if summary["discarded_draws"]:
+        sentences.append(
+            f"Before these, {summary['discarded_draws']:,} draws were discarded because "
+            f"{summary['discarded_divergences']:,} of them diverged, and the step was shortened."
+        )
+    if len(optima := summary["optima"]) > 1:
+        shares = ", ".join(f"{own['draw_share']:.0%}" for own in optima)
+        sentences.append(
+            f"{len(optima)} optima hold posterior mass. The shares of the draws near them, "
+            f"beginning with the fit's, are {shares}."
+        )
+    return sentences
 
 
 def _is_above_ofl(summary: Summary, fit: Summary) -> bool:
