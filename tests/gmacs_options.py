@@ -7,6 +7,7 @@ as comments; a key that is a pattern rewrites data rows.
 """
 
 import json
+import random
 import re
 import subprocess
 import sys
@@ -237,6 +238,23 @@ def mutate(text, generator):
         "#",
     ]
     return text[: word.start()] + generator.choice(strange) + text[word.end() :]
+
+
+def outcomes_of_mutations(folder, count, seed, control_weight=5):
+    """What loading gives after each of ``count`` single slips: a model, or an error."""
+    generator, outcomes = random.Random(seed), set()
+    names = ["crab.dat", "crab.prj", "gmacs.dat", *["crab.ctl"] * control_weight]
+    for _ in range(count):
+        path = folder / generator.choice(names)
+        text = path.read_text()
+        path.write_text(mutate(text, generator))
+        try:
+            jaxcrab.load(folder)
+            outcomes.add("model")
+        except jaxcrab.InputError as error:
+            outcomes.add("located" if error.file and error.line and error.field else str(error))
+        path.write_text(text)
+    return outcomes
 
 
 def trial_values(model):

@@ -30,6 +30,7 @@ class Arithmetic(NamedTuple):
     compositions_by_capture_rate: bool = False
     dirichlet_multinomial_floor: float = 0.0
     relative_multinomial_floor: float = 1e-5
+    divides_by_sex_ratio: bool = True  # or else each sex keeps its own mean recruitment
     ofl_seasons: Literal["any_year", "last_year"] = "last_year"
     equilibrium_seasons: Literal["growth_year", "last_year"] = "last_year"
     faults: tuple[Fault, ...] = get_args(Fault)
@@ -40,6 +41,7 @@ def _faults_but(*mended: Fault) -> tuple[Fault, ...]:
 
 
 _CHANGES: dict[str, dict[str, Any]] = {
+    "0.00": {"divides_by_sex_ratio": False},
     "2.01.G-snow": {"ofl_seasons": "any_year"},
     "2.01.I-snow": {"faults": _faults_but("swapped_catch_equation")},
     "2.01.J": {"equilibrium_seasons": "growth_year", "faults": _faults_but()},
@@ -99,8 +101,10 @@ def follow(read: SeasonalSettings, version: str) -> SeasonalSettings:
             fleets[name] = _changed(fleet, mean_f_penalty=penalty)
     weight = {"none": 0.0, "of_tags": read.tags.weight, "one": 1.0}[rules.increment_weight]
     both_sexes = rules.scores_both_sexes and read.female is not None
+    sex_ratio_years = read.advice.sex_ratio_years if rules.divides_by_sex_ratio else None
     return _changed(
         read,
+        advice=_changed(read.advice, sex_ratio_years=sex_ratio_years),
         compositions=compositions,
         fleets=fleets,
         increments=_changed(read.increments, weight=weight * read.increments.weight),

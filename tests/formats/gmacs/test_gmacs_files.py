@@ -1,11 +1,10 @@
 """Reading, converting and checking GMACS folders: layouts, versions, pins and mistakes."""
 
-import random
 import re
 
 import pytest
 from conftest import assert_same_model, edit, run_cli, shared_case, strict_json
-from gmacs_options import LAYOUTS, OPTIONS, PIN_JITTER, mutate, write_options
+from gmacs_options import LAYOUTS, OPTIONS, PIN_JITTER, outcomes_of_mutations, write_options
 
 import jaxcrab
 from jaxcrab import InputError
@@ -198,17 +197,7 @@ def test_a_huge_file_is_refused_before_it_is_read(gmacs_folder):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_mutated_files_give_a_model_or_a_located_error(name, tmp_path):
-    folder, generator, outcomes = write_options(OPTIONS[name], tmp_path), random.Random(name), set()
-    for _ in range(80):
-        path = folder / generator.choice(["crab.dat", "crab.prj", "gmacs.dat", *["crab.ctl"] * 5])
-        text = path.read_text()
-        path.write_text(mutate(text, generator))
-        try:
-            jaxcrab.load(folder)
-            outcomes.add("model")
-        except InputError as error:
-            outcomes.add("located" if error.file and error.line and error.field else str(error))
-        path.write_text(text)
+    outcomes = outcomes_of_mutations(write_options(OPTIONS[name], tmp_path), 80, name)
     assert outcomes == {"model", "located"}
 
 

@@ -1,14 +1,13 @@
 """The files of GMACS from 2019 to 2.10: their layouts, their meanings and their mistakes."""
 
 import math
-import random
 import re
 
 import numpy as np
 import pytest
 from conftest import assert_same_model, compiled, edit
 from gmacs_older import is_within, write_older
-from gmacs_options import mutate
+from gmacs_options import outcomes_of_mutations
 from scipy import stats
 
 import jaxcrab
@@ -69,9 +68,7 @@ def test_every_version_reads_as_the_same_stock(version, tmp_path):
     assert change.years == {"male.mature": [[2005, 2007]], "female.mature": [[2005, 2007]]}
     assert settings.projection.f == [0, 0.1, 0.2]
     assert settings.advice.gear_years == [2015 if is_within(version, "2.01.D-snow") else 2019, 2019]
-    assert settings.advice.sex_ratio_years == (
-        None if is_within(version, "2.01.D-snow") else [2005, 2018]
-    )
+    assert settings.advice.sex_ratio_years == (None if is_within(version, "0.00") else [2005, 2018])
 
 
 @pytest.mark.parametrize(
@@ -281,15 +278,5 @@ def test_a_huge_count_is_refused_before_anything_is_allocated(old, field, tmp_pa
     ],
 )
 def test_mutated_files_give_a_model_or_a_located_error(version, mutations, tmp_path):
-    folder, generator, outcomes = write_older(version, tmp_path), random.Random(mutations), set()
-    for _ in range(mutations):
-        path = folder / generator.choice(["crab.dat", "crab.prj", "gmacs.dat", *["crab.ctl"] * 9])
-        text = path.read_text()
-        path.write_text(mutate(text, generator))
-        try:
-            jaxcrab.load(folder)
-            outcomes.add("model")
-        except InputError as error:
-            outcomes.add("located" if error.file and error.line and error.field else str(error))
-        path.write_text(text)
+    outcomes = outcomes_of_mutations(write_older(version, tmp_path), mutations, mutations, 9)
     assert outcomes == {"model", "located"}
