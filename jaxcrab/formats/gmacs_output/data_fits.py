@@ -27,14 +27,11 @@ class Sample(NamedTuple):
     observed: Float[np.ndarray, " bin"]
     predicted: Float[np.ndarray, " bin"]
     sizes: Float[np.ndarray, " bin"]
+    stated_size: float
     sample_size: float  # after the series' multiplier
     effective_size: float
     score: float
     weight: float
-
-    @property
-    def stated_size(self) -> float:
-        return sum(part.sample_size for part in self.parts)
 
 
 Samples = dict[str, list[Sample]]
@@ -51,6 +48,7 @@ def catches(listing: Listing) -> Lines:
     for n, own in enumerate(listing.specification.catch):
         if own.year not in listing.years:
             continue
+        own = own._replace(observed=fit["observed"][n])  # a model may hold simulated data
         sex, kind, unit = (_CATCH_WORDS.get(w, w.title()) for w in (own.sex, own.type, own.unit))
         predicted, residual = fit["predicted"][n], fit["residual"][n]
         rows[own.series].append(
@@ -76,6 +74,7 @@ def indices(listing: Listing) -> Lines:
     for n, own in enumerate(index_rows(listing.specification)):
         if last_year_needed(own) > listing.last_year:
             continue
+        own = own._replace(observed=fit["observed"][n], cv=fit["cv"][n])
         # This is how GMACS shows the CV. Neither program fits with it.
         precision = series[own.series].precision
         shown_cv = own.cv + fit["extra_cv"][n]
@@ -106,11 +105,13 @@ def samples_by_series(listing: Listing) -> Samples:
         for n, parts in enumerate(samples):
             rows, first = slice(first, first + len(parts)), first + len(parts)
             is_bin = np.arange(len(midpoints)) < np.array([[len(own.observed)] for own in parts])
+            multiplier = listing.settings.compositions[parts[0].series].sample_size_multiplier
             sample = Sample(
                 parts,
                 fit["observed"][rows][is_bin],
                 fit["predicted"][rows][is_bin],
                 midpoints[is_bin.nonzero()[1]],
+                fit["sample_size"][n] / multiplier,
                 *(fit[name][n] for name in ("sample_size", "effective_size", "score", "weight")),
             )
             if last_year_needed(parts[0]) <= listing.last_year:

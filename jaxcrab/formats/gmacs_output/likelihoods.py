@@ -79,11 +79,12 @@ def _summed(
     series: Mapping[str, Weighted], rows: Iterable[tuple[str | None, float, float]]
 ) -> list[Term]:
     """From each row's series, score and weight. Rows that their series leaves out add nothing."""
-    raw = dict.fromkeys(series, 0.0)
+    raw, net = dict.fromkeys(series, 0.0), dict.fromkeys(series, 0.0)
     for name, score, weight in rows:
         if name is not None and (weight or not series[name].weight):
             raw[name] += score
-    return [Term(raw[name], own.weight, raw[name] * own.weight) for name, own in series.items()]
+            net[name] += score * weight
+    return [Term(raw[name], own.weight, net[name]) for name, own in series.items()]
 
 
 def _penalties(listing: Listing) -> dict[int, Term]:

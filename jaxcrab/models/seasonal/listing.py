@@ -106,6 +106,7 @@ def fit_arrays(model: SeasonalParts, values: Values, predicted: Any) -> Arrays:
     catchability = model.catchability(values, len(model.is_fitted))
     return {
         "catch": {
+            "observed": catches.observed,
             "predicted": predicted.catches.predicted,
             "residual": catches.residuals(predicted.catches),
             "at_unit_rate": catches.sampling.by_row(per_rate),
@@ -114,6 +115,8 @@ def fit_arrays(model: SeasonalParts, values: Values, predicted: Any) -> Arrays:
             "weight": catches.weight,
         },
         "indices": {
+            "observed": indices.observed,
+            "cv": indices.cv,
             "predicted": predicted.indices.predicted,
             "catchability": catchability.ravel()[indices.catchability],
             "extra_cv": jnp.exp(values[indices.log_extra_cv_position]),

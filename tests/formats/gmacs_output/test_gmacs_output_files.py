@@ -117,6 +117,17 @@ def test_a_failed_fit_says_so_and_keeps_the_layout(crab, crab_fit):
     np.testing.assert_allclose(table.iloc[-1, 1:], [row[1] for row in points[1:-3]])
 
 
+def test_it_lists_the_data_that_the_model_holds(crab):
+    rows = crab.observations()
+    changed = rows.assign(observed=2 * rows["observed"], weight=rows["weight"] / 2)
+    blocks = read_blocks(jaxcrab.evaluate(crab.with_observations(changed)).files[ALL_OUTPUT])
+    listed = column(blocks["Index_fit_summary"], "Index")
+    np.testing.assert_allclose(listed, changed["observed"].dropna())
+    raw, net = named(blocks["Likelihoods_by_type"])["Index_data"]
+    assert sum(named(blocks["Index"])["Net_likelihood"]) == pytest.approx(net)
+    assert net == pytest.approx(raw / 2)
+
+
 def test_a_converted_model_writes_the_same(crab_fit, gmacs_folder, tmp_path):
     converted = jaxcrab.convert(gmacs_folder, tmp_path / "converted")
     first, second = (
