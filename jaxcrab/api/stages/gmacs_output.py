@@ -38,7 +38,9 @@ def with_gmacs_output(
         ParameterValues(
             table.names,
             values,
-            *(np.asarray(own) for own in (table.lower, table.upper, table.estimated)),
+            np.asarray(table.lower),
+            np.asarray(table.upper),
+            np.asarray(table.estimated),
             gradient,
             parameter_errors,
             model.description.par_layout,

@@ -61,10 +61,11 @@ def catches(listing: Listing) -> Lines:
         if min(own.observed, own.effort, predicted) > 0:
             log_rates[own.series].append(np.log(predicted / fit["at_unit_rate"][n] / own.effort))
     columns = "Series Year Fleet Season Sex Catch CV Type Units Mult Effort HM Predicted Residual"
+    means = [float(np.mean(own)) if own else np.nan for own in log_rates.values()]
     return [
         RULE,
         *table("Catch_fit_summary", columns, (line for own in rows.values() for line in own)),
-        *vector("log_q_catch", [np.mean(own) if own else np.nan for own in log_rates.values()]),
+        *vector("log_q_catch", means),
     ]
 
 
@@ -165,10 +166,10 @@ def _residual_spread(samples: list[Sample], likelihood: str) -> tuple[float, flo
         is_robust = likelihood == "robust"
         share = sample.observed + _TINY if is_robust else sample.predicted
         variance = share * (1 - share) / sample.effective_size + _TINY * (not is_robust)
-        return (sample.observed - sample.predicted) / np.sqrt(np.maximum(variance, _TINY**2))
+        return (sample.observed - sample.predicted) / np.sqrt(variance)
 
     pooled = np.concatenate([[], *(residuals(own) for own in samples if own.effective_size > 0)])
-    if not len(pooled):
+    if not len(pooled) or not np.isfinite(pooled).all():  # as when one bin holds a whole sample
         return np.nan, np.nan
     return float(pooled.std()), np.sort(abs(pooled))[(len(pooled) - 1) // 2]
 

@@ -110,7 +110,7 @@ def reference_points(listing: Listing) -> Lines:
     def advice(name: str) -> np.ndarray:
         return listing.advice(listing.quantities, name)
 
-    is_fished = listing.by_year("capture_rate")[..., 0].any(axis=0)
+    is_fished = listing.by_year("capture_rate")[..., 0].max(axis=0) > 0
     averaged = np.flatnonzero(listing.arrays["reference_weights"]) + listing.years[0]
     first, last = listing.advice({"span": averaged[[0, -1]]}, "span")
     projected = listing.advice(listing.arrays, "projected_recruits")

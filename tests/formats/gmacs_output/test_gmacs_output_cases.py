@@ -19,6 +19,7 @@ APART = {
 }
 # jaxcrab gives NA where GMACS gives 0 for want of a number, and for the mean sex ratio.
 MAY_BE_MISSING = {"loose", "log_q_catch", "sdnr_MAR_cpue", "spr_sexr", "Catch_fit_summary"}
+MAY_BE_MISSING |= {"sdnr_MAR_lf", "Francis_weights"}
 ADVICE = {"spr_syr", "spr_nyr", "spr_rbar", "proj_rbar", "spr_sexr", "spr_fofl", "spr_cofl_ret"}
 # 2.20.14 lays these out in another way.
 LATER_LAYOUT = {"Likelihoods_by_type", "loose", "Growth_likelihood", "Index_fit_summary"}
@@ -37,9 +38,10 @@ def assert_same_block(title, theirs, ours):
         pairs = list(zip(their_row, our_row, strict=True))
         assert all(one == other for one, other in pairs if isinstance(one, str)), title
         values = np.reshape([pair for pair in pairs if not isinstance(pair[0], str)], (-1, 2)).T
-        is_missing = np.isnan(values[1]) & ((values[0] == 0) | (title == "spr_sexr"))
+        is_void = (values[0] == 0) | np.isnan(values[0]).any() | (title == "spr_sexr")
+        is_missing = np.isnan(values[1]) & is_void
         agrees = is_close(*values) | (is_missing & (title in MAY_BE_MISSING))
-        assert agrees.all() or np.isnan(values[0]).any(), (title, their_row, our_row)
+        assert agrees.all(), (title, their_row, our_row)
 
 
 def both_outputs(result, output):
