@@ -32,4 +32,4 @@ class SamplingStep(NamedTuple):
             if all(are_apart(estimate.model, own.values, other) for other in optima)
         ]
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
-        return review_posterior(estimate, sample, jitter) if jitter else sample
+        return review_posterior(estimate, sample, jitter)
