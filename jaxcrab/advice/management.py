@@ -218,6 +218,6 @@ def _next_years_file(result: Result, rows: _Rows) -> str:
     has_doubt = any("doubt" in row for row in rows.values())
     table = _frame(rows, (*STATUS_COLUMNS, *BASIS_COLUMNS, *["doubt"] * has_doubt))
     # Twelve digits drop what a conversion of units leaves in the last place.
-    numbers = table.select_dtypes(float).map(lambda value: float(f"{value:.12g}"))
-    table = table.assign(**dict(numbers.items()), weight_unit=result.record["weight_unit"])
-    return table_to_csv(table).decode()
+    numbers = table.select_dtypes(float).columns
+    table[numbers] = table[numbers].map(lambda value: float(f"{value:.12g}"))
+    return table_to_csv(table.assign(weight_unit=result.record["weight_unit"])).decode()

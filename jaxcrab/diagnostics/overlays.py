@@ -71,8 +71,8 @@ def _processes(run: Result) -> Iterator[pd.DataFrame]:
             .mean()
             .reset_index()
         )
-        years = map(range, periods["first_year"], periods["last_year"] + 1)
-        yield periods.assign(year=[*map(list, years)]).explode("year").astype({"year": int})
+        years = periods.loc[periods.index.repeat(periods["last_year"] - periods["first_year"] + 1)]
+        yield years.assign(year=years["first_year"] + years.groupby(level=0).cumcount())
     if (fishing := run.tables.get("fishing")) is not None:
         males = fishing[fishing["sex"] == "male"]
         rates = males.pivot_table("capture_rate", "year", "fleet", "sum", sort=False)

@@ -85,7 +85,7 @@ def _shared(room: float, ratios: object) -> np.ndarray:
 
 
 def _margins(axes: Axes, renderer: RendererBase) -> _Margins:
-    pad, tick = (renderer.points_to_pixels(own) for own in (_PAD, _TICK))
+    pad, tick = (own * axes.figure.dpi / 72 for own in (_PAD, _TICK))
 
     def size(text: Text, side: int) -> float:
         return text.get_window_extent(renderer).size[side] + pad if text.get_text() else 0.0

@@ -181,7 +181,7 @@ def bars(axes: Axes, x: Any, heights: Any, **look: Any) -> None:
 def observed_and_fitted(
     axes: Axes, year: pd.Series, observed: pd.Series, limits: list[pd.Series], fitted: pd.Series
 ) -> None:
-    axes.vlines(year, *limits, color=GREY, linewidth=0.7)
+    axes.vlines(year, limits[0], limits[1], color=GREY, linewidth=0.7)
     axes.plot(year, observed, "o", ms=3, color=GREY, label="Observed, 95%")
     axes.plot(year, fitted, ".-", color=BLUE, zorder=3, label="Fitted")
 

@@ -57,6 +57,7 @@ class _HistoryFile(Settings):
 def with_history(read: ModelFiles, path: Path | None) -> ModelFiles:
     """The model with the history in this file or else, if it has one, in its ``[history]``."""
     unit, document = read.specification.settings.weight_unit, read.document
+    file: TextFile | None
     if path is not None:
         history, file = read_history(path, unit)
     elif document and "history" in document.content:

@@ -71,7 +71,8 @@ def _from_gmacs(path: Path) -> PastAssessment:
     if not cells:
         problem = f"expected a {GMACS_OUTPUT}, which holds MMB by year under the name SSB or ssb"
         raise InputError(problem, file=path, field="past")
-    mmb, first = {}, cells[0].integer("Year", FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
+    mmb: dict[int, float] = {}
+    first = cells[0].integer("Year", FIRST_POSSIBLE_YEAR, LAST_POSSIBLE_YEAR)
     for year, row in enumerate(cells, start=first):
         if row.place.line == len(lines):
             raise row.error(None, "the file ends within its values of MMB; it is cut short")

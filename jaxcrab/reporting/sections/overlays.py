@@ -53,7 +53,7 @@ def _observations(axes: Axes, result: Result, rows: pd.DataFrame, along: str) ->
             axes.plot(other[along], other["observed"], "x", color=look["color"], label=label)
 
 
-def fits(result: Result, kind: str, vertical: str) -> Figure:
+def fits(kind: str, vertical: str, result: Result) -> Figure:
     table = result.tables["comparison_fits"].query("kind == @kind")
     along = "size" if kind == "composition" else "year"
     columns, height = (3, 1.9) if kind in ("composition", "mean size") else (2, 2.2)
@@ -69,7 +69,7 @@ def fits(result: Result, kind: str, vertical: str) -> Figure:
     return figure
 
 
-def processes(result: Result, process: str, vertical: str) -> Figure:
+def processes(process: str, vertical: str, result: Result) -> Figure:
     table = result.tables["comparison_processes"].query("process == @process")
     along = "size" if table["size"].notna().any() else "year"
     figure, panels = style.facets(table, "curve", 4 if along == "size" else 2, 2.0, sharex=True)
@@ -104,7 +104,7 @@ def overlays() -> list[Drawing]:
         Drawing(
             f"comparison_{name.replace(' ', '_')}",
             f"{table}: {column} == '{name}'",
-            partial(draw, **{column: name}, vertical=vertical),
+            partial(draw, name, vertical),
             caption,
         )
         for table, column, draw, kinds in (
