@@ -89,8 +89,9 @@ def test_a_seasonal_models_retained_catch_is_its_fitted_catch(crab_fit):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["bbrkc-2025", "smbkc-2024", "snow-2025", "nsrkc-2024"])
+@pytest.mark.parametrize("name", ["bbrkc-2025", "smbkc-2024", "snow-2025"])
 def test_dead_catch_is_what_gmacs_prints(name):
+    """Not nsrkc-2024: GMACS prints its continuous seasons by the instantaneous catch equation."""
     folder = shared_case(name)
     lines = gzip.decompress((folder / "Gmacsall.out.gz").read_bytes()).decode().splitlines()
     start = next(n for n, line in enumerate(lines) if line.startswith("Year SSB "))

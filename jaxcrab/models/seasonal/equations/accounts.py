@@ -1,9 +1,10 @@
 """What a fitted stock held and lost each year: abundance, and catch by fleet."""
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, take
 from jaxcrab.models.seasonal.equations.fishing import gear_effects
 from jaxcrab.models.seasonal.equations.population import Population, Stock
 from jaxcrab.models.series import ABUNDANCES, catch_names, catch_series
@@ -25,22 +26,24 @@ def catch_by_fleet(
     stock: Stock, population: Population
 ) -> tuple[Float[Array, "year fleet"], Float[Array, "year fleet"]]:
     """The weight that each fleet kills, and that it lands: equation A.20 for the fitted years."""
-    fishing = stock.fishing
-    gear = gear_effects(*population.curves.by_year(), fishing.lands, fishing.discard_mortality)
-    seasons = sorted({season for season, _ in fishing.fisheries})
-    exposed = jnp.stack(
-        [
-            population.numbers[own].sum(axis=3) * population.mortality[own].exposure
-            for own in seasons
-        ],
-        axis=1,
+    fishing, fleets = stock.fishing, stock.fishing.fleets  # the fleet of each fishery
+    gear = gear_effects(
+        *population.curves.by_year(fleets),
+        take(fishing.lands, fleets),
+        fishing.discard_mortality[:, fleets],
     )
-    biomass = jnp.sum(exposed * stock.weight[:, None], axis=3)  # by year, season, sex and size
-    capture_rate = fishing.by_season_and_fleet(population.capture_rate)[:, seasons, ...]
-    if_fully_selected = jnp.sum(capture_rate[..., None] * biomass[:, :, None], axis=1)
+
+    def exposed(season: int) -> Float[Array, "year sex size"]:
+        biomass = population.numbers[season].sum(axis=3) * stock.weight
+        return jnp.sum(biomass * population.mortality[season].exposure, axis=2)
+
+    by_season = {season: exposed(season) for season, _ in fishing.fisheries}
+    by_fishery = jnp.stack([by_season[season] for season, _ in fishing.fisheries], axis=1)
+    if_fully_selected = population.capture_rate[..., None] * by_fishery
+    into_fleets = np.eye(len(fishing.lands))[fleets]
     return (
-        jnp.sum(if_fully_selected * gear.killed, axis=(2, 3)),
-        jnp.sum(if_fully_selected * gear.caught * gear.retention, axis=(2, 3)),
+        jnp.sum(if_fully_selected * gear.killed, axis=(2, 3)) @ into_fleets,
+        jnp.sum(if_fully_selected * gear.caught * gear.retention, axis=(2, 3)) @ into_fleets,
     )
 
 
