@@ -51,7 +51,7 @@ def _wrong_fleets(blocks: list[Block]) -> Iterator[Finding]:
         seasons.setdefault(row.codes["fleet"], set()).add(row.season)
     compositions = [block for block in blocks if block.kind == "compositions"]
     sampled = {block.usual("fleet") for block in compositions}
-    described: dict[tuple[object, ...], tuple[Block, set[int | None]]] = {}
+    described: dict[tuple[object, ...], tuple[Block, set[int]]] = {}
     for block in compositions:
         fleet, own = block.usual("fleet"), {row.season for row in block.rows}
         years = {row.year for row in block.rows}
