@@ -53,7 +53,7 @@ def arrange(figure: Figure, renderer: RendererBase) -> None:
     for legend in figure.legends:
         above = max(above, height - legend.get_window_extent(renderer).y0)
 
-    places = [own for axes in figure.axes if (own := axes.get_subplotspec())]
+    places = [*filter(None, (axes.get_subplotspec() for axes in figure.axes))]
     grid, margins = places[0].get_gridspec(), [_margins(axes, renderer) for axes in figure.axes]
     lefts, belows, aboves = np.zeros(grid.ncols), np.zeros(grid.nrows), np.zeros(grid.nrows)
     cells = [divmod(place.num1, grid.ncols) for place in places]

@@ -46,7 +46,8 @@ def dead_catch(result: Result) -> Figure:
     legal = _series(result, "legal_biomass")["estimate"].reindex(total.index)
     retained = _series(result, RETAINED_CATCH)["estimate"]
     rate.plot(total.index, 100 * retained / legal.where(legal > 0), ".-", color="black", lw=1)
-    rate.set(xlabel="Year", ylabel="Harvest rate (%)", ylim=(0, None))
+    rate.set(ylabel="Harvest rate (%)", ylim=(0, None))
+    figure.supxlabel("Year")
     style.legend_above(figure)
     return figure
 
