@@ -14,6 +14,7 @@ from jaxcrab.compute.store import COMPILED, cache_folder, cache_limit
 # options that it does not know, so a release without this one is only slower.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _FUSE_SMALL_LOOPS = f"{_EXTRA_OPTIONS}=xla_cpu_small_while_loop_byte_threshold=100000000"
+_ASYNC = "jax_cpu_enable_async_dispatch"
 _FASTER: dict[str, Any] = {
     # The library that XLA hands large sums to first writes out all their terms.
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -35,6 +36,9 @@ def configure() -> None:
         os.environ["XLA_FLAGS"] = f"{flags} {_FUSE_SMALL_LOOPS}".strip()
     # Otherwise JAX takes most of every GPU's memory, even for a run on the CPU.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    # Every result is waited for at once, so handing a call to another thread only costs time.
+    if _ASYNC in jax.config.values and _ASYNC.upper() not in os.environ:
+        jax.config.update(_ASYNC, False)
     if jax.config.values["jax_compilation_cache_dir"] is None:
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         compiled = cache_folder() / COMPILED

@@ -24,6 +24,7 @@ from jaxcrab.inference.fitting.curvature import damped_inverse, inverse_diagonal
 GRADIENT_TOLERANCE = 1e-6
 
 _STEPS_PER_ROUND = 100
+_DAMPING = 0.01  # added to a round's first curvature, as a share of the largest gradient
 _LIMITED_STEPS = 20  # times as many, for the limited-memory method's cheaper and poorer steps
 
 
@@ -33,7 +34,9 @@ class _Stage(NamedTuple):
     tolerance: float
     least_gain: float  # a round ends when ten good steps gain less
     steps: int = _STEPS_PER_ROUND
-    damping: float = 0.01  # added to the curvature at first, as a share of the largest gradient
+    least_damping: float = 0.0
+    # Going on to this share of the tolerance costs a few steps and makes runs agree more closely.
+    aim: float = 0.01
     is_fresh: bool = True  # without a guide it takes a Hessian, or else uses the last one
 
 
@@ -42,6 +45,8 @@ _FIRM = [_Stage(weight, 1, 1e-2, 0.1, is_fresh=weight >= 1) for weight in (10, 1
 # The last barriers fade slowly, lest a parameter slide far toward a bound that it must then leave.
 _LIGHT = [_Stage(0.01, 1, 1e-2, 1e-3, 300), _Stage(0.002, 1, 1e-2, 1e-4, 300, is_fresh=False)]
 _FINAL = _Stage(0.0, 8, GRADIENT_TOLERANCE, -np.inf, 250, is_fresh=False)
+# Steps along a curved valley that is all but level keep the gradient across it from settling.
+_POLISH = _Stage(0.0, 1, GRADIENT_TOLERANCE, -np.inf, 30, least_damping=1.0, aim=0.5)
 _AGAIN = [_Stage(weight, 2, 1e-2, weight / 10, 300) for weight in (0.1, 0.01, 0.002)]
 _AS_LOW = 0.01  # a second attempt that converges this little above the first replaces it
 
@@ -170,29 +175,50 @@ class _Batch:
     ) -> tuple[Lanes, Lanes]:
         """Give each run's objective and largest gradient at the end of a stage."""
         box = self.box(moves, stage.barrier)
-        at = self.descent.look(self.values, box)
-        largest = box.largest_gradient(at.position, at.gradient)
-        live = chosen.copy()
+        at, live = self.descent.look(self.values, box), chosen.copy()
+
+        def steepest() -> Lanes:
+            return box.largest_gradient(at.position, at.gradient)
+
         for done in range(stage.rounds):
-            live &= np.isfinite(at.value + largest) & (largest >= stage.tolerance)
+            live &= np.isfinite(at.value + steepest()) & (steepest() >= stage.tolerance)
             if not live.any():
                 break
             if done and not self.descent.dense:  # for runs that limited memory could not finish
                 self.descent = Descent(self.models, dense=True)
-            steps = stage.steps * (1 if self.descent.dense else _LIMITED_STEPS)
-            # Going past the tolerance costs a few steps and makes runs agree more closely.
-            limits = np.full(len(live), stage.tolerance / 100), np.full(len(live), stage.least_gain)
-            inverse = self.inverse(stage, box, at, live, is_first=not done)
-            before, steepest = at.value, largest
-            at = self.descent.take(Round(self.values, box, inverse, steps * live, *limits))
-            self.values, self.steps = at.position, self.steps + at.steps
-            largest = box.largest_gradient(at.position, at.gradient)
-            if done:  # a fresh Hessian that did not help would not help again
-                live &= (at.value < before - 1e-9) | (largest < steepest / 2)
-        return at.value, largest
+            guide = self.guide if not done or stage is _SCALING else None
+            if guide is None and self.descent.dense:
+                self.take_hessians(box, live, is_fresh=stage.is_fresh or done > 0)
+            if done and not stage.barrier:
+                at = self.take_round(_POLISH, box, at, live, guide)
+                if not (live := live & (steepest() >= stage.tolerance)).any():
+                    break
+            before = at.value, steepest()
+            at = self.take_round(stage, box, at, live, guide)
+            if done > 1:  # a fresh Hessian that did not help would not help again
+                live &= (at.value < before[0] - 1e-9) | (steepest() < before[1] / 2)
+        return at.value, steepest()
+
+    def take_hessians(self, box: Box, live: Lanes, *, is_fresh: bool) -> None:
+        runs = np.flatnonzero(live).tolist()
+        if due := [run for run in runs if is_fresh or run not in self.hessians]:
+            places = [self.place(run, box.lower < box.upper) for run in due]
+            self.hessians.update(zip(due, hessians(places, central=False), strict=True))
+
+    def take_round(
+        self, stage: _Stage, box: Box, at: Reached, live: Lanes, guide: np.ndarray | None
+    ) -> Reached:
+        steps = live * stage.steps * (1 if self.descent.dense else _LIMITED_STEPS)
+        limits = (
+            np.full(len(live), own) for own in (stage.tolerance * stage.aim, stage.least_gain)
+        )
+        inverse = self.inverse(stage, box, at, live, guide)
+        at = self.descent.take(Round(self.values, box, inverse, steps, *limits))
+        self.values, self.steps = at.position, self.steps + at.steps
+        return at
 
     def inverse(
-        self, stage: _Stage, box: Box, at: Reached, live: Lanes, *, is_first: bool
+        self, stage: _Stage, box: Box, at: Reached, live: Lanes, guide: np.ndarray | None
     ) -> Float[np.ndarray, "lane parameter ..."]:
         """The inverse Hessian that each live run's round starts from, with the barrier's."""
         can_move, runs = box.lower < box.upper, np.flatnonzero(live).tolist()
@@ -203,11 +229,6 @@ class _Batch:
                 model, values, own = self.place(run, can_move)
                 inverse[run, own] = inverse_diagonal(model, values, own, stiffness[run, own])
             return inverse
-        guide = self.guide if is_first or stage is _SCALING else None
-        is_fresh = stage.is_fresh or not is_first
-        if guide is None and (due := [run for run in runs if is_fresh or run not in self.hessians]):
-            places = [self.place(run, can_move) for run in due]
-            self.hessians.update(zip(due, hessians(places, central=False), strict=True))
         inverse = np.zeros(moving.shape + moving.shape[1:])
         for run in runs:
             own = np.flatnonzero(moving[run])
@@ -216,7 +237,8 @@ class _Batch:
             else:
                 second, among = guide, moving[run, self.free]
             second, scale = second[np.ix_(among, among)], box.scale[run, own]
-            damping = stage.damping * abs(at.gradient[run, own] * scale).max(initial=0)
+            steepest = abs(at.gradient[run, own] * scale).max(initial=0)
+            damping = max(_DAMPING * steepest, stage.least_damping)
             inverse[run][np.ix_(own, own)] = damped_inverse(
                 second + np.diag(stiffness[run, own]), scale, damping
             )
