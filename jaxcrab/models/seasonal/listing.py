@@ -54,7 +54,7 @@ def quantities(
         ),
         "recruits": population.recruits.number,
         "mean_f": jnp.sum(male_rates * _gear(stock, population).killed[:, :, 0].mean(axis=2), 1),
-        "dynamic_b0": dynamic_b0(stock, values),
+        "dynamic_b0": dynamic_b0(stock, population),
     }
 
 

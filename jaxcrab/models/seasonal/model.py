@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxcrab.core.likelihoods import IndexFit, log_variance
 from jaxcrab.core.parameters import Values
+from jaxcrab.core.tracing import traced_once
 from jaxcrab.models.interface import (
     Census,
     GmacsListed,
@@ -28,7 +29,7 @@ from jaxcrab.models.seasonal.equations.biology import EstimatedGrowth
 from jaxcrab.models.seasonal.equations.growth_data import IncrementFit, Increments, Tags
 from jaxcrab.models.seasonal.equations.maturity_data import MaturityOgives
 from jaxcrab.models.seasonal.equations.observations import CatchFit
-from jaxcrab.models.seasonal.equations.population import Population, Stock
+from jaxcrab.models.seasonal.equations.population import Population
 from jaxcrab.models.seasonal.parts import SeasonalParts
 from jaxcrab.models.seasonal.reference.outlook import SeasonalOutlook, take_census
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
@@ -44,23 +45,13 @@ class Predictions(NamedTuple):
     maturity: list[Float[Array, " row"]]
 
 
-# A program that reports calls several methods, which all begin alike. These are traced only once.
-@jax.jit
-def _population(stock: Stock, values: Values) -> Population:
-    return stock(values)
-
-
-@jax.jit
-def _predictions(model: "SeasonalModel", values: Values) -> Predictions:
-    return model.predict(values)
-
-
 class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
     """Crab by sex, maturity, shell and size, through seasons of death, growth and recruitment."""
 
     # A batch costs as much for each lane, and twice as much to compile.
     cpu_lanes: ClassVar[int] = 1
 
+    @traced_once
     def predict(self, values: Values) -> Predictions:
         population = self.stock(values)
         catchability = self.catchability(values, len(self.is_fitted))
@@ -101,7 +92,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
         }
 
     def trajectory(self, values: Values) -> dict[str, Float[Array, " year"]]:
-        stock, population = self.stock, _population(self.stock, values)
+        stock, population = self.stock, self.stock(values)
         first_season = population.numbers[0].sum(axis=3)
         return {
             "mmb": stock.mmb(population.numbers, stock.weight),
@@ -113,7 +104,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
         }
 
     def reference_points(self, values: Values) -> dict[str, Float[Array, ""]]:
-        advice = self.advice(self.stock, values, _population(self.stock, values))
+        advice = self.advice(self.stock, values, self.stock(values))
         return advice | {"natural_mortality": self.stock.natural_mortality.base_rate(values)}
 
     def outlook(self, values: Values) -> SeasonalOutlook:
@@ -147,7 +138,7 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
         return self.years()["recruitment"][first : last + 1]
 
     def pointwise(self, values: Values) -> Pointwise:
-        fit, size = _predictions(self, values), self.stock.midpoints
+        fit, size = self.predict(values), self.stock.midpoints
         return Pointwise.joined(
             [
                 self.catches.pointwise(fit.catches),
@@ -206,16 +197,16 @@ class SeasonalModel(SeasonalParts, Itemised, Projectable, Ridged, GmacsListed):
         return self.origin.specification
 
     def listed_quantities(self, values: Values, points: dict[str, Array]) -> dict[str, Array]:
-        return listing.quantities(self, values, _population(self.stock, values), points)
+        return listing.quantities(self, values, self.stock(values), points)
 
     def listed_arrays(self, values: Values) -> dict[str, Any]:
-        predicted = _predictions(self, values)
+        predicted = self.predict(values)
         of_stock = listing.stock_arrays(self, values, predicted.population)
         return of_stock | listing.fit_arrays(self, values, predicted)
 
     def fitted(self, values: Values) -> dict[str, Array]:
-        population, catches, indices, compositions, tags, increments, maturity = _predictions(
-            self, values
+        population, catches, indices, compositions, tags, increments, maturity = self.predict(
+            values
         )
         selectivity, retention = population.curves.by_year()
         groups = {

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxcrab.core.arrays import Leaf, take
+from jaxcrab.core.arrays import Leaf, once, take
 from jaxcrab.models.seasonal.equations.fishing import gear_effects
 from jaxcrab.models.seasonal.equations.population import Population, Stock
 from jaxcrab.models.series import ABUNDANCES, catch_names, catch_series
@@ -37,7 +37,7 @@ def catch_by_fleet(
         biomass = population.numbers[season].sum(axis=3) * stock.weight
         return jnp.sum(biomass * population.mortality[season].exposure, axis=2)
 
-    by_season = {season: exposed(season) for season, _ in fishing.fisheries}
+    by_season = {season: once(exposed(season)) for season, _ in fishing.fisheries}
     by_fishery = jnp.stack([by_season[season] for season, _ in fishing.fisheries], axis=1)
     if_fully_selected = population.capture_rate[..., None] * by_fishery
     into_fleets = np.eye(len(fishing.lands))[fleets]

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf, once
 from jaxcrab.core.parameters import Block, Values
+from jaxcrab.core.tracing import traced_once
 from jaxcrab.models.seasonal.equations.biology import (
     EstimatedGrowth,
     FixedGrowth,
@@ -26,10 +27,18 @@ from jaxcrab.models.seasonal.equations.dynamics import (
 )
 from jaxcrab.models.seasonal.equations.fishing import Fishing, SeasonMortality
 from jaxcrab.models.seasonal.equations.recruitment import Recruitment, Recruits
-from jaxcrab.models.seasonal.equations.recursion import Years, growth_in, run_each_year, run_years
+from jaxcrab.models.seasonal.equations.recursion import (
+    NumbersByYear,
+    Years,
+    growth_in,
+    run_each_year,
+    run_years,
+)
 from jaxcrab.models.seasonal.equations.selectivity import CurveSet, GearCurves
 
 _EMPTY = 1e-26  # crab in each class of an empty start, so that ratios exist
+
+_Mortality = Float[Array, "year sex maturity #size"]
 
 
 class Population(NamedTuple):
@@ -45,6 +54,7 @@ class Population(NamedTuple):
     recruits: Recruits
     recruit_sizes: Float[Array, "sex size"]
     numbers: list[Float[Array, "year sex maturity shell size"]]  # at the start of each season
+    rates: Years  # as the yearly step took them
 
 
 class InitialNumbers(eqx.Module):
@@ -125,15 +135,23 @@ class Stock(eqx.Module):
         numbers = by_season[self.calendar.mmb_season].sum(axis=-2)
         return jnp.sum(numbers * weight * self.mature, axis=(-3, -2, -1))
 
+    def natural_by_season(self, natural: _Mortality) -> list[_Mortality]:
+        return [share[:, None, None, None] * natural for share in self.mortality_shares.T]
+
+    def run(self, initial: Numbers, years: Years) -> list[NumbersByYear]:
+        """The numbers at the start of each season. Only each year's first need the recursion."""
+        survival, calendar = merge_seasons(years.survival, self.calendar)
+        first_seasons = run_years(initial, years._replace(survival=survival), calendar)
+        return run_each_year(first_seasons, years, self.calendar)[1]
+
+    @traced_once
     def __call__(self, values: Values) -> Population:
         """Every process in every year, and then the yearly step from each year to the next."""
-        size, calendar, fishing = self.midpoints, self.calendar, self.fishing
+        size, fishing = self.midpoints, self.fishing
         curves = self.curves(values, size)
         natural = once(self.natural_mortality(values, len(size)))
         capture_rate = once(fishing(values))
-        natural_by_season = [
-            share[:, None, None, None] * natural for share in self.mortality_shares.T
-        ]
+        natural_by_season = self.natural_by_season(natural)
         mortality = [
             fishing.mortality(season, continuous, own, capture_rate, curves)
             for season, (own, continuous) in enumerate(
@@ -162,13 +180,6 @@ class Stock(eqx.Module):
                 recruits=first.recruits * jnp.exp(-recruits.deviation[0]),
             )
 
-        # Only each year's first numbers need the recursion. The other seasons' follow from them.
-        merged_survival, merged_calendar = merge_seasons(years.survival, calendar)
-        initial = self.initial(values, unfished, calendar)
-        first_seasons = run_years(
-            initial, years._replace(survival=merged_survival), merged_calendar
-        )
-        _, numbers = run_each_year(first_seasons, years, calendar)
         return Population(
             curves,
             capture_rate,
@@ -179,5 +190,6 @@ class Stock(eqx.Module):
             growth,
             recruits,
             recruit_sizes,
-            numbers,
+            self.run(self.initial(values, unfished, self.calendar), years),
+            years,
         )
