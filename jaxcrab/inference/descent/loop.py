@@ -26,8 +26,8 @@ from jaxcrab.compute.runtime import unfused
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.inference.descent.box import Box, Number, Vector
 
-# Above this many parameters, a fit's first rounds keep no dense matrix.
-MOST_DENSE = 1000
+# Above this many parameters, fixed ones included, Hessians cost more than the steps that they save.
+MOST_DENSE = 750
 
 _STEPS_TO_CHECK = 10
 _ROWS = 128  # of the table, in each lane

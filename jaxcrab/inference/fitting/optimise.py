@@ -184,12 +184,13 @@ class _Batch:
             live &= np.isfinite(at.value + steepest()) & (steepest() >= stage.tolerance)
             if not live.any():
                 break
-            if done and not self.descent.dense:  # for runs that limited memory could not finish
+            is_late = done > 0 and not stage.barrier
+            if is_late and not self.descent.dense:  # limited memory could not finish these runs
                 self.descent = Descent(self.models, dense=True)
             guide = self.guide if not done or stage is _SCALING else None
             if guide is None and self.descent.dense:
                 self.take_hessians(box, live, is_fresh=stage.is_fresh or done > 0)
-            if done and not stage.barrier:
+            if is_late:
                 at = self.take_round(_POLISH, box, at, live, guide)
                 if not (live := live & (steepest() >= stage.tolerance)).any():
                     break
