@@ -1,5 +1,6 @@
 """Showing a result in a terminal. Text from users' files is never read as markup."""
 
+from itertools import pairwise
 from typing import Any
 
 from rich import box
@@ -22,6 +23,7 @@ from jaxcrab.reporting.text import NOT_CONVERGED, TextTable
 from jaxcrab.results import Result
 
 _MOST_FINDINGS = 12  # more would push the advice off the screen
+_GAP = 3  # characters between columns
 _WITH_HISTORY = ("evaluate", "fit", "assess")
 
 
@@ -47,15 +49,15 @@ def print_summary(result: Result) -> None:
         for table in section.tables:
             if not (table.is_detail and command == "assess"):
                 console.print(table.title, style="bold")
-                console.print(_table(table))
+                _print_table(console, table)
         for sentence in section.sentences:
             console.print(sentence)
     if result.summary.get("overfishing") is not None and command in _WITH_HISTORY:
         table = next(status_tables(result))
         mark = f" ({NOT_CONVERGED})" * (not result.converged)
         console.print(f"\n{table.title}{mark}", style="bold")
-        console.print(
-            _table(table._replace(header=[own.replace(" ", "\n", 1) for own in table.header]))
+        _print_table(
+            console, table._replace(header=[own.replace(" ", "\n", 1) for own in table.header])
         )
     if "model" in result.summary:
         console.print("\nSummary", style="bold")
@@ -112,7 +114,7 @@ def print_check(summary: dict[str, Any]) -> None:
                 str(block["line"]),
             ]
         )
-    console.print(_table(TextTable("", ["Data", "Crab", "Years", "Rows", "Line"], rows)))
+    _print_table(console, TextTable("", ["Data", "Crab", "Years", "Rows", "Line"], rows))
     console.print(f"\nLikely mistakes: {len(summary['findings']) or 'none found'}", style="bold")
     for finding in summary["findings"]:
         console.print(located(finding), soft_wrap=True)
@@ -126,14 +128,36 @@ def print_warnings(result: Result) -> None:
         Console(stderr=True).print(panel)
 
 
-def _table(text: TextTable) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for column, heading in enumerate(text.header):
-        table.add_column(
-            Text(heading.replace(" (", "\n(")),
-            justify="right" if column else "left",
-            overflow="fold",
-        )
-    for row in text.rows:
-        table.add_row(*map(Text, row))
-    return table
+def _column_groups(widths: list[int], header: list[str], room: int) -> list[list[int]]:
+    """The columns after the first, in groups that fit. A repeated heading, such as a change,
+    stays with the column before it."""
+    starts = [own for own in range(1, len(header)) if own == 1 or header.count(header[own]) == 1]
+    groups: list[list[int]] = [[]]
+    for start, end in pairwise([*starts, len(header)]):
+        wider = [*groups[-1], *range(start, end)]
+        if groups[-1] and sum(widths[column] + _GAP for column in wider) > room:
+            groups.append([])
+        groups[-1].extend(range(start, end))
+    return groups
+
+
+def _print_table(console: Console, text: TextTable) -> None:
+    """No word or number is folded. Columns that do not fit go below, beside the first again."""
+    columns = list(zip(text.header, *text.rows, strict=False))
+    widths = [max(map(len, " ".join(own).split()), default=0) for own in columns]
+    first = max(widths[0], min(max(map(len, columns[0])), console.width // 3))
+    for number, others in enumerate(_column_groups(widths, text.header, console.width - first)):
+        if number:
+            console.print()
+        group = [0, *others]
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for column in group:
+            table.add_column(
+                Text(text.header[column].replace(" (", "\n(")),
+                justify="right" if column else "left",
+                overflow="fold",
+                min_width=widths[column] if column else None,
+            )
+        for row in text.rows:
+            table.add_row(*(Text(row[column]) for column in group))
+        console.print(table)
