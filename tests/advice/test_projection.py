@@ -33,6 +33,8 @@ def test_the_assessment_projects_five_years_from_its_draws(assessment):
 def test_saved_draws_are_used_only_for_their_own_model(assessment, model, variant):
     again = jaxcrab.project(model, par=assessment.folder, progress=False)
     assert_allclose(by_year(again, "mmb"), by_year(assessment, "mmb"))
+    renamed = jaxcrab.project(variant('name = "same"'), par=assessment.folder, progress=False)
+    assert_allclose(by_year(renamed, "mmb"), by_year(assessment, "mmb"))
     other = variant("natural_mortality.base = 0.2")
     with pytest.raises(jaxcrab.InputError, match="expected draws of this model"):
         jaxcrab.project(other, par=assessment.folder, progress=False)

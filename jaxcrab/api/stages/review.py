@@ -5,7 +5,7 @@ from typing import Any, cast
 
 import pandas as pd
 
-from jaxcrab.api.stages.saved import density_digest
+from jaxcrab.api.stages.saved import has_density_of
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.formats.runs.run_folder import TABLES, read_run
@@ -26,7 +26,7 @@ def saved_jitter(model: Model, given: ParameterFile | None) -> Stage | None:
     except InputError:  # its estimates may have been edited, to serve as starting values
         return None
     summary = stage_summaries(saved).get("jitter")
-    if summary is None or saved.record["density"] != density_digest(model):
+    if summary is None or not has_density_of(model, saved):
         return None
     return Stage(summary, saved.tables)
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from jaxcrab.compute.programs import environment, is_our_code
 from jaxcrab.compute.store import cache_folder
@@ -13,7 +14,11 @@ from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import UNFINISHED, Journal
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.formats.runs.run_folder import POSTERIOR, read_run
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.models.interface import Model
+from jaxcrab.results import Result, point_summary
+
+_SAME_OBJECTIVE = 1e-8
 
 
 def journal_for(command: str, model: Model, out: Path | None) -> Journal | None:
@@ -44,13 +49,36 @@ def saved_draws(model: Model, given: ParameterFile | None) -> Any:
     if folder is None or not (folder / POSTERIOR).exists():
         return None
     saved = read_run(folder)
-    if saved.posterior is not None and saved.record["density"] != density_digest(model):
+    if saved.posterior is not None and not has_density_of(model, saved):
         raise InputError(
             "expected draws of this model; its data, settings or priors have changed since. "
             "Sample again, or give --source estimate",
             file=folder,
         )
     return saved.posterior
+
+
+def has_density_of(model: Model, saved: Result) -> bool:
+    """Whether a run's posterior is this model's.
+
+    Files can change in ways that leave it alone, as when a history is added. Then the parameters,
+    their bounds and the objective at the run's estimates are all still the same.
+    """
+    if saved.record["density"] == density_digest(model):
+        return True
+    table, theirs = model.parameters, saved.tables["parameters"]
+    if tuple(theirs["name"]) != table.names:
+        return False
+    values, is_fixed = theirs["estimate"].to_numpy(), ~np.asarray(table.estimated)
+    bounds = theirs["lower"].fillna(-np.inf), theirs["upper"].fillna(np.inf)
+    objective = point_summary(saved)["objective"]
+    return (
+        objective is not None
+        and np.array_equal(theirs["status"] == "fixed", is_fixed)
+        and np.allclose(bounds, (table.lower, table.upper), rtol=1e-12)
+        and np.allclose(values[is_fixed], table.start[is_fixed], rtol=1e-12)
+        and abs(VALUE_AND_GRADIENT.over(model, values[None])[0][0] - objective) < _SAME_OBJECTIVE
+    )
 
 
 def density_digest(model: Model) -> str:
