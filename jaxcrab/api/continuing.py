@@ -45,7 +45,8 @@ def with_optima(result: Result, model: Model, named: object, out: Path | None) -
 
     ``named`` is the model as the caller gave it.
     """
-    stages, tables, files = stage_summaries(result), result.tables, {}
+    stages, tables = stage_summaries(result), result.tables
+    files: dict[str, str] = {}
     for own in stages.get("search", {}).get("optima", ()):
         rows = tables["search_parameters"].query(f"optimum == {own['optimum']}")
         files |= _files(f"{own['optimum']}", model, rows, tables["search"].iloc[own["best_run"]])

@@ -75,7 +75,7 @@ def _confirmed(best: Estimate, end: Optimum, *, is_brief: bool) -> Estimate | No
 def _scattered_starts(first: Estimate, seed: int) -> Float[np.ndarray, "run parameter"]:
     """Those of ``jitter`` with its defaults."""
     rule = first.model.description.jitter_rule
-    options = JitterOptions(runs=_SCATTERED * BATCH, factor=FACTOR, rule=rule, seed=seed)
+    options = JitterOptions.checked(runs=_SCATTERED * BATCH, factor=FACTOR, rule=rule, seed=seed)
     starts = jittered_starts(first.model.parameters, first.values, options)
     return defined_starts(first.model, starts, first.model.parameters.start)
 

@@ -183,7 +183,7 @@ def gradients_at(
     parts_of_each = max(1, lanes * cores // len(models))
     rows = -(-max(map(len, points)) // parts_of_each)
     rows = -(-rows // -(-rows // _ROWS))  # in equal turns
-    parts = [(number, part) for number, own in enumerate(points) for part in chunks(own, rows)]
+    parts = [(number, part) for number, own in enumerate(points) for part in chunks([*own], rows)]
 
     def launch(batch: Sequence[tuple[int, Any]]) -> list[tuple[int, Any, Any]]:
         full = fill_lanes(batch, lanes)

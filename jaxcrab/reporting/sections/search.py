@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -136,7 +136,7 @@ def search_differences(result: Result) -> Figure:
     return figure
 
 
-def _largest(axes: Axes, table: pd.DataFrame, label: str, size: str, others: list[Summary]) -> None:
+def _largest(axes: Axes, table: pd.DataFrame, label: str, size: str, others: list[Any]) -> None:
     """A row for each of the largest differences. Each optimum's own largest comes first."""
     wide = table.pivot(index=label, columns="optimum", values=size)
     wide = wide[[own["optimum"] for own in others]]
