@@ -111,7 +111,9 @@ class Parameters(eqx.Module):
             upper=np.array([row.upper for row in rows], dtype=float),
             estimated=np.array([row.estimated for row in rows], dtype=bool),
             priors=tuple(
-                PriorGroup(*kind, np.array(group, int)[:, 0], *np.array(group, float).T[1:])
+                PriorGroup(
+                    *kind, np.array([own[0] for own in group]), *np.array(group, float).T[1:]
+                )
                 for kind, group in groups.items()
             ),
         )

@@ -71,7 +71,8 @@ def _read_control(trial: Trial, run: RunFile, data: DataFile) -> tuple[Versions,
     has_frame = run.frame is not None
     current = [own for own in CONTROL_LAYOUTS if own.has_mortality_shares == has_frame]
     older = [] if has_frame else _unless_rare(OLDER_LAYOUTS, _OF_ONE_DAY, trial)
-    return trial.read(trial.open(*run.files[1]), [*current, *older], read)
+    layouts: list[ControlLayout | OlderLayout] = [*current, *older]
+    return trial.read(trial.open(*run.files[1]), layouts, read)
 
 
 def _read_files(trial: Trial) -> tuple[Versions, Reading]:

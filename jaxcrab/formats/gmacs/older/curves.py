@@ -323,7 +323,7 @@ def _settle_nesting(rows: OlderRows, records: CurveRecords, fleets: dict[str, St
     """GMACS nests the fleets once each, in order, and either before or after it copies mirrors."""
     order = list(fleets)
     for name, fleet in fleets.items():
-        outer = fleets.get(fleet.get("within", ""), {})
+        outer = fleets.get(fleet.get("within", ""), ())
         if "within" in outer and order.index(fleet["within"]) > order.index(name):
             raise records.within.refuse(
                 name, "selectivity within a later fleet that is itself within one"

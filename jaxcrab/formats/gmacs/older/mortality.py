@@ -29,7 +29,7 @@ class MortalityRecords(NamedTuple):
     nodes: dict[str, Record]  # the years of each sex's changes
     sets: int  # of changes for each sex: one, or one for each maturity state
     classes: Record
-    count: int
+    n_changes: int
     changes: list[Record]  # none if they start from defaults
 
 
@@ -74,7 +74,7 @@ def add_mortality(
     changes = _parameters(rows, records)
     for change in changes if penalty else ():
         change["penalty"] = Stated(records.sd, sd=records.sd.positive(), weight=penalty)
-    by_year = records.count - len(records.classes.values)
+    by_year = records.n_changes - len(records.classes.values)
     if changes[by_year:] and len(sexes) == 2 and not records.female_is_relative:
         raise records.classes.refuse(0, "steps in M by size where the sexes' rates are separate")
     sexes["male"]["natural_mortality"]["mature"]["steps"] = [
@@ -87,7 +87,7 @@ def add_mortality(
     ]
     shared = {}
     for number, group, years in _spans(rows, records):
-        if records.changes and records.changes[number].integer("mirror", -records.count) < 0:
+        if records.changes and records.changes[number].integer("mirror", -records.n_changes) < 0:
             number = -records.changes[number].integer("mirror", -by_year) - 1
         shared[f"change_{number + 1}"] = changes[number]
         changes[number].setdefault("years", {}).setdefault(group, []).append(years)
@@ -95,7 +95,7 @@ def add_mortality(
 
 
 def _parameters(rows: OlderRows, records: MortalityRecords) -> list[Stated]:
-    if records.changes or not records.count:
+    if records.changes or not records.n_changes:
         return [
             rows.uniform("m_dev_est", row, can_vary=row.integer("mirror") >= 0)
             for row in records.changes
@@ -103,7 +103,7 @@ def _parameters(rows: OlderRows, records: MortalityRecords) -> list[Stated]:
     estimate = records.kind != "constant" and rows.is_estimated(records.phase, 0)
     changes = [
         rows.bounded(records.phase, 0.0, -_CHANGE_BOUND, _CHANGE_BOUND, estimate)
-        for _ in range(records.count)
+        for _ in range(records.n_changes)
     ]
     for change in changes if estimate else ():
         change["prior"] = Stated(records.phase, form="uniform")
