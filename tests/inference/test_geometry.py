@@ -19,8 +19,8 @@ from jaxcrab.inference.sampling.whitening import given
 
 
 def bent_potential(own):
-    """The second is the logarithm of a gamma. The third follows it and the first along curves."""
-    off_ridge = (own[2] - jax.nn.softplus(2 * own[1]) - jax.numpy.tanh(own[0])) / 0.3
+    """The second is the logarithm of a gamma. The third follows it along a curve."""
+    off_ridge = (own[2] - jax.nn.softplus(2 * own[1])) / 0.3
     return (
         0.5 * own[0] ** 2 + jax.numpy.exp(own[1]) - 2 * own[1] + 0.5 * (off_ridge**2 + own[3] ** 2)
     )
@@ -32,7 +32,7 @@ def bent():
     generator = np.random.default_rng(1)
     draws = generator.standard_normal((1000, 4))
     draws[:, 1] = np.log(generator.gamma(2, size=1000))
-    draws[:, 2] = 0.3 * draws[:, 2] + np.logaddexp(0, 2 * draws[:, 1]) + np.tanh(draws[:, 0])
+    draws[:, 2] = 0.3 * draws[:, 2] + np.logaddexp(0, 2 * draws[:, 1])
     gradients = np.array(jax.jit(jax.vmap(jax.grad(bent_potential)))(draws)) * [0, 1, 1, 1]
     return draws, gradients, *fitted_bends(np.diag([0, 1, 1, 1.0]), draws, gradients)
 

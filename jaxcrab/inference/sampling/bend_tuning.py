@@ -15,7 +15,6 @@ from jaxcrab.inference.sampling.bends import LEVELS, SPANS, Bends, spans
 from jaxcrab.inference.sampling.whitening import Square, local_root, rewhitened
 
 _KNOTS, _CORNER = np.array([-5, -1.2, 0, 1.2, 5]), np.array(0.6)  # in standard deviations
-_HELD_KNOTS = (0, 0.1, 0.5, 0.9, 1)  # quantiles
 _STRETCH = 0.3, 3.0  # the least and the most
 _FEWEST_DRAWS = 200  # to stretch by
 # Squared standard errors that an effect must exceed: to be kept, and to count toward leading.
@@ -39,23 +38,21 @@ class _Leaders(NamedTuple):
 def fitted_bends(shape: Square, unbent: Rows, gradients: Rows) -> tuple[Bends, Square]:
     """The bends, and the whitening that suits the positions under them.
 
-    ``shape`` is the whitening so far. The parameters that it does not move always lead.
+    ``shape`` is the whitening so far. The parameters that it does not move neither lead nor follow.
     """
-    moves = shape.any(axis=1)
-    if not moves.any():
-        return Bends.none(len(moves)), shape
-    found, leads = [_of_held(shape, unbent, gradients)], ~moves
-    while True:
-        bends = _joined(found)
+    found: list[_Leaders] = []
+    bends, positions, pulls, leads = Bends.none(len(shape)), unbent, gradients, ~shape.any(axis=1)
+    shape = rewhitened(shape, positions, pulls)
+    while len(found) < LEVELS and len(unbent) >= _FEWEST_DRAWS and not leads.all():
+        room = len(bends.leader) - sum(len(own.leader) for own in found)
+        found.append(_next_level(shape, positions, pulls, leads, room))
+        if not len(found[-1].leader):
+            break
+        bends, leads = _joined(found), leads | np.isin(range(len(shape)), found[-1].leader)
         positions = bends.positions(unbent)
         pulls = bends.gradients(positions, gradients)
-        shape, room = rewhitened(shape, positions, pulls), len(bends.leader) - leads.sum()
-        if len(found) == LEVELS or len(unbent) < _FEWEST_DRAWS:
-            return bends, shape
-        found.append(_of_moving(shape, positions, pulls, leads, room))
-        if not len(found[-1].leader):
-            return bends, shape
-        leads = leads | np.isin(range(len(moves)), found[-1].leader)
+        shape = rewhitened(shape, positions, pulls)
+    return bends, shape
 
 
 def _joined(groups: list[_Leaders]) -> Bends:
@@ -75,18 +72,7 @@ def _precision(shape: Square) -> Square:
     return precision
 
 
-def _of_held(shape: Square, unbent: Rows, gradients: Rows) -> _Leaders:
-    moves = shape.any(axis=1)
-    leader = np.flatnonzero(~moves)
-    values = unbent[:, leader]
-    corner = np.maximum(values.std(axis=0), 1e-6) / 20
-    knots = np.quantile(values, _HELD_KNOTS, axis=0).T + np.outer(corner, np.arange(SPANS + 1) - 2)
-    along = spans(knots, corner, values)[0]
-    slopes = _following(along, moves, _precision(shape), unbent, gradients)
-    return _Leaders(leader, knots, corner, np.zeros((len(leader), SPANS)), slopes)
-
-
-def _of_moving(
+def _next_level(
     shape: Square, unbent: Rows, gradients: Rows, leads: Bool[np.ndarray, " free"], most: int
 ) -> _Leaders:
     """The next level of leaders, among those that the earlier ones' bends have left to follow."""
@@ -168,7 +154,9 @@ def _following(
     lower = np.linalg.cholesky(terms.T @ terms + np.diag(scale**2))
     basis = np.linalg.solve(lower, terms.T)
     effects = basis @ means
-    noise = basis**2 @ (means - basis.T @ effects) ** 2 / max(1 - len(basis) / draws, 0.1)
+    # A draw far out in a tail draws the fit to itself, so it is judged as if it were left out.
+    left_out = (means - basis.T @ effects) / (1 - np.sum(basis**2, axis=0))[:, None]
+    noise = basis**2 @ left_out**2
     effects *= (1 - _KEPT * noise / (effects**2 + 1e-300)).clip(0)
     by_term = (np.linalg.solve(lower.T, effects) @ root.T).reshape(SPANS, leaders, -1)
     slopes[..., follows] = np.einsum("st,tlf->lsf", _LINE_AND_CORNERS, by_term)

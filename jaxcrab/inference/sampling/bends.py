@@ -9,7 +9,7 @@ from jaxtyping import Array, Float, Int
 from jaxcrab.core.arrays import Leaf, rough_product
 from jaxcrab.inference.derivatives import Rows
 
-MOST_LEADERS, LEVELS, SPANS = 80, 3, 4
+MOST_LEADERS, LEVELS, SPANS = 80, 2, 4
 
 _GRID = np.sinh(np.linspace(-16, 16, 4001))  # for inverting a stretch, in widths of a corner
 
@@ -34,9 +34,8 @@ def spans(
 class Bends(NamedTuple):
     """unbent = position + a broken line in each of a few parameters, the leaders.
 
-    Leaders come in levels, first those that NUTS leaves alone. Each may stretch itself, and shifts
-    only the parameters of no level or a later one. So the Jacobian is triangular, and the stretches
-    give its determinant.
+    Leaders come in levels. Each stretches itself, and shifts only the parameters of no level or a
+    later one. So the Jacobian is triangular, and the stretches give its determinant.
     """
 
     leader: Int[Leaf, " leader"]  # its place among the free parameters
@@ -93,7 +92,7 @@ class Bends(NamedTuple):
         return unbent_gradients + pulls @ np.eye(positions.shape[1])[self.leader]
 
     def unbent_gradients(self, positions: Rows, gradients: Rows) -> Rows:
-        """The inverse of that, for the parameters that NUTS moves."""
+        """The inverse of that."""
         slope = spans(self.knots, self.corner, positions[:, self.leader])[1]
         own = (self.stretch * slope).sum(axis=-1) @ np.eye(positions.shape[1])[self.leader]
         found = gradients

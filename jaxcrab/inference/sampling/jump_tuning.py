@@ -39,7 +39,7 @@ def fitted_jumps(
 ) -> Jumps:
     """Two proposals like the draws for each parameter on a plateau, and for the slowest others.
 
-    The bends already carry along all that NUTS moves. So one of a plateau's two jumps carries the
+    The paths already carry along all that NUTS moves. So one of a plateau's two jumps carries the
     other parameters on plateaus, and one carries nothing.
     """
     pooled, rows = np.concatenate(positions), []
