@@ -48,12 +48,13 @@ def _tables(summary: Summary, optima: list[Summary]) -> list[TextTable]:
     ]
     header = ["Optimum", "Runs", "Objective", "MMB / Bmsy", "OFL", "Status"]
     tables = [TextTable(titled("Optima", summary), header, advice, "search_optima")]
-    if apart := [
-        [_label(own), own["parameters_apart"], readable(own["components_apart"])]
-        for own in optima[1:]
-    ]:
-        title, header = "What sets each apart from optimum 1", ["Parameters", "Components"]
-        tables.append(TextTable(title, ["Optimum", *header], apart, "search_optima", True))
+    apart = []
+    for own in optima[1:]:
+        lines = [*own["parameters_apart"].split("; "), f"({readable(own['components_apart'])})"]
+        apart += [[_label(own) * (not row), line] for row, line in enumerate(lines)]
+    if apart:
+        title, header = "What sets each apart from optimum 1", "Parameters (and components)"
+        tables.append(TextTable(title, ["Optimum", header], apart, "search_optima", True))
     return tables
 
 
