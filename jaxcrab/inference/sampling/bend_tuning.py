@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import LEVELS, SPANS, Bends, spans
-from jaxcrab.inference.sampling.whitening import Square, local_root, rewhitened
+from jaxcrab.inference.sampling.whitening import Square, local_root, moved_by, rewhitened
 
 _KNOTS, _CORNER = np.array([-5, -1.2, 0, 1.2, 5]), np.array(0.6)  # in standard deviations
 _STRETCH = 0.3, 3.0  # the least and the most
@@ -41,7 +41,7 @@ def fitted_bends(shape: Square, unbent: Rows, gradients: Rows) -> tuple[Bends, S
     ``shape`` is the whitening so far. The parameters that it does not move neither lead nor follow.
     """
     found: list[_Leaders] = []
-    bends, positions, pulls, leads = Bends.none(len(shape)), unbent, gradients, ~shape.any(axis=1)
+    bends, positions, pulls, leads = Bends.none(len(shape)), unbent, gradients, ~moved_by(shape)
     shape = rewhitened(shape, positions, pulls)
     while len(found) < LEVELS and len(unbent) >= _FEWEST_DRAWS and not leads.all():
         room = len(bends.leader) - sum(len(own.leader) for own in found)
@@ -66,7 +66,7 @@ def _joined(groups: list[_Leaders]) -> Bends:
 
 
 def _precision(shape: Square) -> Square:
-    moving, precision = np.ix_(*[shape.any(axis=1)] * 2), np.zeros_like(shape)
+    moving, precision = np.ix_(*[moved_by(shape)] * 2), np.zeros_like(shape)
     inverse = np.linalg.inv(shape[moving])
     precision[moving] = inverse.T @ inverse
     return precision
@@ -76,7 +76,7 @@ def _next_level(
     shape: Square, unbent: Rows, gradients: Rows, leads: Bool[np.ndarray, " free"], most: int
 ) -> _Leaders:
     """The next level of leaders, among those that the earlier ones' bends have left to follow."""
-    moves, precision = shape.any(axis=1), _precision(shape)
+    moves, precision = moved_by(shape), _precision(shape)
     root = local_root(precision[np.ix_(moves, moves)])
     misfit = np.linalg.solve(root, unbent[:, moves].T).T - gradients[:, moves] @ root
     leader = np.flatnonzero(~leads)[_most_bent(unbent[:, ~leads], misfit, most)]

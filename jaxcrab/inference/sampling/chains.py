@@ -86,10 +86,8 @@ class Chains:
             first_jumps(self.plateaus, around),
             Hops.between(centres, roots),
         )
-        generator, starts = (
-            np.random.default_rng(options.seed),
-            np.arange(options.chains) % len(roots),
-        )
+        generator = np.random.default_rng(options.seed)
+        starts = np.arange(options.chains) % len(roots)
         shapes = [around.shape, *roots[1:]]
         moves = [given(shapes[own], held) @ generator.standard_normal(len(held)) for own in starts]
         self.positions = around.within_walls(model, centres[starts], np.array(moves))
@@ -104,7 +102,7 @@ class Chains:
             )
             seen.append(np.reshape(rows, (2, *record["position"].shape)))
             settled = np.concatenate(seen, axis=2)[:, :, int(_FORGOTTEN * ends[window]) :]
-            self._refit(*settled, also_coordinates=window < len(_WINDOWS))
+            self._refit(settled[0], settled[1], also_coordinates=window < len(_WINDOWS))
 
     def _refit(
         self,

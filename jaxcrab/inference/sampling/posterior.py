@@ -49,8 +49,8 @@ def sample_posterior(
         )
     model, axes = estimate.model, ("chain", "draw")
     with runner.showing("Warm-up", options.chains * options.warmup) as shown:
-        is_alone = optima is None or not len(optima)
-        modes = {} if is_alone else modes_among(model, np.vstack([estimate.values, optima]))
+        known = np.array([estimate.values, *(() if optima is None else optima)])
+        modes = modes_among(model, known) if len(known) > 1 else {}
         chains = Chains(estimate, options, list(modes.values()))
         chains.warm_up(shown)
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:

@@ -10,13 +10,17 @@ Square = Float[np.ndarray, "free free"]
 _LEAST_TRUST, _TRUST = 10, 0.25  # in the earlier map, as a number of draws, and one a parameter
 
 
+def moved_by(shape: Square) -> Bool[np.ndarray, " free"]:
+    return np.asarray(shape.any(axis=1))
+
+
 def rewhitened(shape: Square, positions: Rows, gradients: Rows) -> Square:
     """A root of the geometric mean of the draws' covariance and the inverse of the gradients'.
 
     Their sampling errors cancel for a normal density, so few draws are needed. Parameters that
     ``shape`` does not move stay so.
     """
-    moves = shape.any(axis=1)
+    moves = moved_by(shape)
     if not moves.any():
         return shape
     moving, found = np.ix_(moves, moves), shape.copy()
