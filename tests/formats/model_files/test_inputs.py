@@ -12,7 +12,6 @@ from conftest import assert_same_model, edit
 import jaxcrab
 from jaxcrab import InputError
 from jaxcrab.formats.bundled import bundled_models
-from jaxcrab.formats.model_files.model_file import read_model
 from jaxcrab.formats.model_files.norton_tables import COLUMNS
 from jaxcrab.formats.tables.reader import read_table
 from jaxcrab.formats.text import read_text
