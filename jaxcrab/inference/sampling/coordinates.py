@@ -24,6 +24,9 @@ from jaxcrab.models.interface import Model
 
 _FAR = 1e30  # stands for a missing bound
 _HALVINGS = 40  # of a move that ends beyond a wall
+# A corner is too sharp if a parameter's standard deviation is this many times its width. It becomes
+# a wall if the estimate is clear of it by so many of those, so that few transitions are refused.
+_SHARP, _CLEAR = 20, 3
 _DISTANT = 20  # conditional standard deviations from a bound
 
 
@@ -33,8 +36,8 @@ class Coordinates(NamedTuple):
     NUTS moves a position by ``shape @ step``, with steps on the scale of a standard normal.
 
     A parameter that is ``walled`` is not rounded: a transition that ends beyond its bounds is
-    refused instead. These are F levels and deviations. They trade off so freely that NUTS takes
-    steps far wider than a corner, and would diverge on one.
+    refused instead. These are F levels and deviations, and others that trade off so freely that
+    NUTS takes steps far wider than a corner, and would diverge on one.
     """
 
     values: Float[Leaf, " parameter"]  # supplies the parameters that are fixed
@@ -73,6 +76,8 @@ class Coordinates(NamedTuple):
         room = np.minimum(estimate[free] - lower, upper - estimate[free])
         walled = (room > _DISTANT * conditional_sd) & (shear is not None and shear.follows[free])
         shape, curves = shape - slopes @ shape, (Paths.none(len(free)), Bends.none(len(free)))
+        spread = np.linalg.norm(shape, axis=1)
+        walled |= (spread > _SHARP * softness) & (room > _CLEAR * spread)
         return cls(estimate, free, lower, upper, softness, walled, shape, shear, *curves)
 
     @property
