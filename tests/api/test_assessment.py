@@ -155,7 +155,7 @@ def test_units_give_the_reports_pairs():
 
 def test_record_holds_hashes_versions_and_seed(assessment):
     record = assessment.record
-    assert len(record["inputs"]) == 6
+    assert len(record["inputs"]) == 7
     for path, digest in record["inputs"].items():
         assert hashlib.sha256(Path(path).read_bytes()).hexdigest() == digest
     assert record["options"]["seed"] == 1
