@@ -23,7 +23,8 @@ class ProjectionFile(NamedTuple):
 
 _RECRUITMENT = {1: "resample", 2: "ricker", 3: "beverton-holt", 4: "constant"}
 # The spans of an average year. Every version states the first three, and in those a first year of
-# 0 means the model's first, once the file lists levels of F. Otherwise it means the last.
+# 0 means the model's first, once the file lists levels of F. Otherwise it means the last. The
+# projection's own spans all follow the rule of those three.
 _SPANS = {
     "reference_years": ("recruitment or Bmsy", True),
     "sex_ratio_years": ("the sex ratio", True),
@@ -100,7 +101,13 @@ def _span_rows(tokens: Tokens, layout: ProjectionLayout, use: str) -> dict[str, 
     }
 
 
-def _spans(rows: dict[str, Record], size: Dimensions, layout: ProjectionLayout) -> dict[str, Any]:
+def _spans(
+    rows: dict[str, Record],
+    size: Dimensions,
+    layout: ProjectionLayout,
+    *,
+    of_projection: bool = False,
+) -> dict[str, Any]:
     """A peel in gmacs.dat ends each span earlier."""
     first, last, peels = size.first_year, size.last_data_year, size.last_data_year - size.last_year
 
@@ -114,6 +121,7 @@ def _spans(rows: dict[str, Record], size: Dimensions, layout: ProjectionLayout) 
         if key not in rows:
             spans[key] = size.last_year if key == "growth_year" else [size.last_year] * 2
             continue
+        from_first |= of_projection and key != "growth_year"
         start = year(rows[key], 0, first if from_first and layout.has_levels else last)
         if key == "growth_year":
             spans[key] = max(start - peels, first)
@@ -164,7 +172,7 @@ def _strategies(rows: dict[str, Record], count: int) -> dict[str, Any]:
 def _projection(
     rows: dict[str, Record], size: Dimensions, layout: ProjectionLayout
 ) -> dict[str, Any]:
-    settings = _spans(rows, size, layout) if layout.has_average_years else {}
+    settings = _spans(rows, size, layout, of_projection=True) if layout.has_average_years else {}
     if count := rows["number of strategies"].integer(0, 0, MAX_LEVELS):
         settings |= _strategies(rows, count)
     settings["bycatch"] = "mean" if rows["bycatch flag"].flag() else "none"

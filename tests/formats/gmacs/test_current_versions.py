@@ -192,3 +192,16 @@ def test_a_later_unknown_layout_names_its_version_and_is_not_called_a_slip(gmacs
     assert caught.value.problem.startswith(
         "not supported: this file's layout. The folder looks like GMACS 3.10.02, which crab.ctl"
     )
+
+
+def test_a_span_from_0_starts_with_the_model_in_a_projection_but_not_in_the_advice(gmacs_folder):
+    edit(gmacs_folder / "crab.prj", "2019 2019    # years of mean M", "0 2019")
+    edit(
+        gmacs_folder / "crab.prj",
+        "2015 2019 2019 2019 2019 2019 2019",
+        "2015 2019 0 2019 2019 2019 0",
+    )
+    settings = read_model(gmacs_folder).specification.settings
+    assert list(settings.advice.mortality_years) == [2019, 2019]
+    assert list(settings.projection.mortality_years) == [settings.first_year, 2019]
+    assert settings.projection.growth_year == 2019
