@@ -76,7 +76,7 @@ class Chains:
     ) -> None:
         model, self.options, self._legs_made = estimate.model, options, count()
         around = Coordinates.around(model, estimate.values, estimate.gradient, estimate.hessian)
-        self.plateaus = find_plateaus(model, around)
+        self.plateaus = find_plateaus(model, around, estimate.curvature.flat)
         around = around._replace(paths=find_paths(model, around, self.plateaus))
         held = np.isin(range(len(around.free)), self.plateaus)
         self._modes = centres, roots = _normal_approximations(estimate, around, modes)

@@ -1,5 +1,7 @@
 """The parameters that the data stop limiting, because a curve saturates in them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -17,16 +19,23 @@ _SETTLED = 0.02  # the squared length of a Newton step, in standard deviations
 _STEEP, _CORRECTIONS = 300.0, 5  # the most rise that so many Newton steps are tried on
 
 
-def find_plateaus(model: Model, around: Coordinates) -> list[int]:
+def find_plateaus(
+    model: Model, around: Coordinates, flat: Sequence[Sequence[str]] = ()
+) -> list[int]:
     """Their places among the free parameters. They move by jumps alone.
 
     NUTS would take steps as wide as a plateau, and diverge on the cliff at its end. Each bounded
     parameter is tried far to each side of its estimate, and at each bound. There the others may
     adjust, for a plateau can lie beyond a ridge that a chain would cross only now and then.
+
+    That test would also pass parameters that share a ``flat`` direction. They can only move
+    together, which NUTS does better than jumps.
     """
     conditional, centre = around.conditional_sd, around.values[around.free]
     width = (model.parameters.upper - model.parameters.lower)[around.free]
     found = np.flatnonzero(conditional > _UNINFORMED * width).tolist()
+    shared = [name for names in flat if len(names) > 1 for name in names]
+    moves_alone = ~np.isin(model.parameters.names, shared)[around.free]
     for reach, corrections in ((_FAR, 0), (np.inf, _CORRECTIONS)):
         ends = np.clip(centre + np.outer([-reach, reach], conditional), around.lower, around.upper)
         side, tried = np.nonzero((abs(ends - centre) >= _NEAR * conditional) & np.isfinite(width))
@@ -37,6 +46,7 @@ def find_plateaus(model: Model, around: Coordinates) -> list[int]:
         spread = np.linalg.norm(around.shape[tried], axis=1)
         if_normal = 0.5 * ((ends[side, tried] - centre[tried]) / spread) ** 2
         is_level = rise < (np.minimum(_RISE_AT_BOUND, if_normal / 2 - 1) if corrections else _RISE)
+        is_level &= moves_alone[tried] | (not corrections)
         found += tried[is_level][np.argsort(rise[is_level])].tolist()
     return list(dict.fromkeys(found))[: 2 * PAIRS]
 

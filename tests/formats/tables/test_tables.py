@@ -270,7 +270,7 @@ def test_seasonal_compositions_may_be_long(tmp_path):
 
 
 def test_a_model_can_be_one_workbook_with_its_own_headings(model, folder, variant, tmp_path):
-    names = [path.stem for path in folder.glob("*.csv")]
+    names = [path.stem for path in folder.glob("*.csv") if path.stem != "history"]
     with pd.ExcelWriter(tmp_path / "Data.xlsx") as book:
         for name in names:
             table = pd.read_csv(folder / f"{name}.csv")

@@ -198,5 +198,5 @@ def test_a_peel_equals_the_model_with_fewer_years(model, estimates, variant):
         for name in cut:
             assert_allclose(peeled[name], cut[name])
     # No winter catch was measured until 2015.
-    assert "winter.retention[2008].log_slope" in shorter.description.notes[-1]
+    assert "winter.retention[2008].log_slope" in shorter.description.warnings[-1]
     assert peel.parameters.estimated.sum() == shorter.parameters.estimated.sum() == 84 - 11 - 2
