@@ -32,6 +32,12 @@ _SECOND_WORKER = (
     "check",
     "core",
     "format_1",
+    "geometry",
+    "recursion",
+    "recruitment",
+    "bristol",
+    "older_files",
+    "current_versions",
 )
 
 
