@@ -153,7 +153,7 @@ def test_modes_that_the_draws_cover_have_converged():
 
 
 def test_an_overturned_verdict_shows_wherever_the_draws_do(tmp_path, monkeypatch, unaware):
-    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
+    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result, drawn: {})
     model = shaped("normal", 6, 0.4, 0.5)
     assess(model, out=tmp_path)
     stored = jaxcrab.open_run(tmp_path)
@@ -176,7 +176,7 @@ def test_projections_from_overturned_draws_say_so_now_and_later(
     drawn = Stage(summary, {}, posterior=assessment.posterior)
     monkeypatch.setattr("jaxcrab.api.stages.sampling.sample_stage", lambda *_: drawn)
     monkeypatch.setattr(review, "other_ends", lambda estimate, _: {1: estimate.values})
-    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result: {})
+    monkeypatch.setattr("jaxcrab.reporting.page.render_files", lambda result, drawn: {})
     now = quietly(jaxcrab.assess, model, runs=1, peels=1, simulations=4, out=tmp_path)
     later = quietly(jaxcrab.project, model, par=tmp_path, simulations=4)
     for result in (now, later):

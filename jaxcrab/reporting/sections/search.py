@@ -53,8 +53,12 @@ def _tables(summary: Summary, optima: list[Summary]) -> list[TextTable]:
         lines = [*own["parameters_apart"].split("; "), f"({readable(own['components_apart'])})"]
         apart += [[_label(own) * (not row), line] for row, line in enumerate(lines)]
     if apart:
-        title, header = "What sets each apart from optimum 1", "Parameters (and components)"
-        tables.append(TextTable(title, ["Optimum", header], apart, "search_optima", True))
+        title = "What sets each apart from optimum 1"
+        tables.append(
+            TextTable(
+                title, ["Optimum", "Parameters (and components)"], apart, "search_optima", True
+            )
+        )
     return tables
 
 
