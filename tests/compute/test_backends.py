@@ -148,6 +148,8 @@ def test_a_killed_sweep_resumes_even_with_a_damaged_run(local, folder, tmp_path)
 @pytest.mark.skipif(sys.platform == "win32", reason="a test cannot send Ctrl-C to one process")
 def test_after_ctrl_c_edited_inputs_start_afresh(folder, tmp_path):
     out = tmp_path / "run"
+    # Tests started in a shell's background ignore Ctrl-C, and their processes would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     status, message = interrupted(folder, out, lambda process: process.send_signal(signal.SIGINT))
     assert status == 130
     assert "The same command resumes" in message

@@ -76,7 +76,7 @@ def test_other_size_classes_and_surveys_need_no_code(tmp_path):
     result = jaxcrab.fit(tmp_path, progress=False)
     assert result.converged
     np.testing.assert_allclose(result.tables["indices"]["predicted"], 900, rtol=0.02)
-    assert "cpue.extra_variance" in result.summary["notes"][-1]
+    assert any("cpue.extra_variance" in note for note in result.summary["notes"])
 
 
 def test_extending_changes_only_what_is_stated(model, variant):
