@@ -38,6 +38,10 @@ _SECOND_WORKER = (
     "bristol",
     "older_files",
     "current_versions",
+    "verdicts",
+    "optimiser",
+    "records",
+    "raw_slips",
 )
 
 

@@ -75,9 +75,10 @@ def assess(model, **options):
 
 @pytest.fixture
 def unaware(monkeypatch):
-    """Chains that are not told of other optima, as when hops between them are all refused."""
+    """Chains that cannot leave the fit's mode, as when hops and jumps are all refused."""
     begin = chains.Chains.__init__
     monkeypatch.setattr(chains.Chains, "__init__", lambda *given: begin(*given[:3]))
+    monkeypatch.setattr(chains, "find_plateaus", lambda *given: [])
 
 
 def exact_share(model, beyond):
@@ -127,6 +128,15 @@ def test_hops_give_each_mode_its_known_weight(model, other):
     is_other = posterior.values[..., 2:] > 3
     share, ess = exact_share(model, 3), mixing(1.0 * is_other, ("ess_of_mean",)).iloc[0, 0]
     assert posterior.verdict.failures == ()
+    assert ess > 400
+    assert is_other.mean() == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / ess))
+
+
+def test_jumps_give_a_mode_on_a_bound_its_weight_untold():
+    model = shaped("normal", 10, 0.6, 3)
+    posterior = sample_posterior(fit_model(model, Runner()), SampleOptions(seed=1), Runner())
+    is_other = posterior.values[..., 2:] > 3
+    share, ess = exact_share(model, 3), mixing(1.0 * is_other, ("ess_of_mean",)).iloc[0, 0]
     assert ess > 400
     assert is_other.mean() == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / ess))
 
