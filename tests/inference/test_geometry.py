@@ -12,6 +12,7 @@ import jaxcrab
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
+from jaxcrab.inference.sampling.bends import Bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.hops import Hops
 from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
@@ -52,7 +53,9 @@ def test_bends_have_their_stated_inverse_jacobian_and_gradients(bent):
     assert np.ptp(log_jacobians) > 0.1
     assert_allclose(unbent, draws, atol=1e-3)
     assert_allclose(log_jacobians, np.linalg.slogdet(slopes)[1], atol=1e-5)
-    assert_allclose(bends.jacobian(positions[0]), slopes[0], atol=1e-5)
+    assert_allclose(
+        jax.vmap(jax.tree.map(jax.numpy.asarray, bends).position)(unbent), positions, atol=1e-6
+    )
     found = bends.gradients(positions, gradients)
     assert_allclose(found[:, 1:], exact[:, 1:], atol=1e-3)
     assert_allclose(bends.unbent_gradients(positions, found)[:, 1:], gradients[:, 1:], atol=1e-6)
@@ -85,24 +88,32 @@ def test_holding_parameters_gives_the_conditional_covariance():
     assert not found[held].any()
 
 
-@pytest.mark.parametrize("rescales", [True, False])
-def test_the_hop_back_is_the_inverse(rescales):
+@pytest.mark.parametrize("kind", [0.0, 0.9], ids=["map", "shift"])
+def test_the_hop_back_is_the_inverse_and_its_jacobian_is_right(bent, kind):
+    generator, bends = np.random.default_rng(4), bent[2]
+    centres = generator.standard_normal((3, 4))
+    roots = 0.05 * (np.eye(4) + 0.3 * generator.standard_normal((3, 4, 4)))
+    hops, propose = Hops.between(centres, roots).under(bends), jax.jit(Hops.propose)
+    start = bends.positions(centres[1:2] + roots[1] @ generator.standard_normal(4))[0]
+    onward = np.array([0.1, kind, 1])
+    there, log_jacobian = propose(hops, bends, start, onward)
+    back, log_back = propose(hops, bends, there, np.array([0.9, kind, 1]))
+    assert hops.nearest(bends.unbent(np.array([start, there]))).tolist() == [1, 2]
+    assert_allclose(back, start, atol=1e-6)
+    assert_allclose(log_back, -log_jacobian, atol=1e-6)
+    moved = [propose(hops, bends, start + own, onward)[0] for own in 1e-3 * np.eye(4)]
+    slopes = (np.array(moved) - there) / 1e-3
+    assert_allclose(log_jacobian, np.linalg.slogdet(slopes)[1], atol=0.005)
+
+
+def test_a_hop_lands_as_many_standard_deviations_from_the_centre():
     generator = np.random.default_rng(4)
-    centres = 20 * generator.standard_normal((3, 5))
+    centres, step = 20 * generator.standard_normal((3, 5)), generator.standard_normal(5)
     roots = np.eye(5) + 0.3 * generator.standard_normal((3, 5, 5))
-    hops, step = Hops.between(centres, roots), generator.standard_normal(5)
-    propose = jax.jit(Hops.propose)
-    start, kind = centres[1] + roots[1] @ step, 0.0 if rescales else 0.9
-    there, log_jacobian = propose(hops, start, np.array([0.9, kind, 0]))
-    back, log_back = propose(hops, there, np.array([0.5, kind, 0]))
-    assert hops.nearest(np.array([start, there])).tolist() == [1, 2]
-    assert_allclose(back, start)
-    assert log_back == pytest.approx(-log_jacobian)
-    volumes = np.linalg.slogdet(roots)[1]
-    assert log_jacobian == pytest.approx(rescales * (volumes[2] - volumes[1]))
-    if rescales:  # as many standard deviations from the centre as before
-        distance = np.linalg.norm(np.linalg.solve(roots[2], there - centres[2]))
-        assert distance == pytest.approx(np.linalg.norm(step))
+    hops, start = Hops.between(centres, roots), centres[1] + roots[1] @ step
+    there, _ = jax.jit(Hops.propose)(hops, Bends.none(5), start, np.array([0.1, 0, 1]))
+    distance = np.linalg.norm(np.linalg.solve(roots[2], there - centres[2]))
+    assert distance == pytest.approx(np.linalg.norm(step))
 
 
 class Saturating(Trend):

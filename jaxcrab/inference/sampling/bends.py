@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -12,6 +13,7 @@ from jaxcrab.inference.derivatives import Rows
 MOST_LEADERS, LEVELS, SPANS = 80, 2, 4
 
 _GRID = np.sinh(np.linspace(-16, 16, 4001))  # for inverting a stretch, in widths of a corner
+_SOLVED, _MOST_STEPS = 1e-9, 400  # the first is in those widths too
 
 
 def spans(
@@ -58,12 +60,33 @@ class Bends(NamedTuple):
         log_jacobian = jnp.log1p(jnp.sum(self.stretch * slope, axis=-1)).sum()
         return position + rough_product(self.slopes, along.ravel()), log_jacobian
 
+    def position(self, unbent: Float[Array, " free"]) -> Float[Array, " free"]:
+        """The inverse, by Newton's steps in the leaders."""
+        wanted, among = unbent[self.leader], self.slopes[self.leader].astype(unbent.dtype)
+        # A step that divides by over half the steepest slope always comes closer.
+        least = 0.6 * (1 + self.stretch.max(axis=-1).clip(0))
+
+        def closer(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            steps, _, leaders = state
+            along, slope, _ = spans(self.knots, self.corner, leaders)
+            miss = leaders + among @ along.ravel() - wanted
+            step = miss / jnp.maximum(1 + jnp.sum(self.stretch * slope, axis=-1), least)
+            return steps + 1, jnp.max(abs(miss) / self.corner), leaders - step
+
+        leaders = jax.lax.while_loop(
+            lambda state: (state[0] < _MOST_STEPS) & (state[1] > _SOLVED),
+            closer,
+            (jnp.array(0), jnp.array(jnp.inf), wanted),
+        )[2]
+        along = spans(self.knots, self.corner, leaders)[0]
+        return unbent - rough_product(self.slopes, along.ravel())
+
     def unbent(self, positions: Rows) -> Rows:
         along = spans(self.knots, self.corner, positions[:, self.leader])[0]
         return positions + along.reshape(len(positions), -1) @ self.slopes.T
 
     def positions(self, unbent: Rows) -> Rows:
-        """The inverse, to a few digits, which is enough for warm-up."""
+        """The inverse of many rows on the host, to a few digits, which is enough for warm-up."""
         positions = unbent
         tables = {}
         for row in np.flatnonzero(self.stretch.any(axis=1)):
@@ -77,12 +100,6 @@ class Bends(NamedTuple):
                 wanted = positions[:, self.leader[row]] + along[:, row] @ self.stretch[row]
                 positions[:, self.leader[row]] = np.interp(wanted, *table)
         return positions
-
-    def jacobian(self, position: Float[np.ndarray, " free"]) -> Float[np.ndarray, "free free"]:
-        slope = spans(self.knots, self.corner, position[self.leader])[1]
-        columns = (self.slopes.reshape(len(position), *slope.shape) * slope).sum(axis=-1)
-        identity = np.eye(len(position))
-        return identity + columns @ identity[self.leader]
 
     def gradients(self, positions: Rows, unbent_gradients: Rows) -> Rows:
         """Of the potential by the position, given those by the unbent position."""

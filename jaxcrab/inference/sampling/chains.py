@@ -79,7 +79,7 @@ class Chains:
         self.plateaus = find_plateaus(model, around, estimate.curvature.flat)
         around = around._replace(paths=find_paths(model, around, self.plateaus))
         held = np.isin(range(len(around.free)), self.plateaus)
-        self._modes = centres, roots = _normal_approximations(estimate, around, modes)
+        centres, roots = _normal_approximations(estimate, around, modes)
         self.kernel = Kernel(
             model,
             around.holding(held),
@@ -110,17 +110,13 @@ class Chains:
         gradients: Float[np.ndarray, "chain draw free"],
         also_coordinates: bool,
     ) -> None:
-        (model, coordinates, _, hops), (centres, roots) = self.kernel, self._modes
+        model, coordinates, _, hops = self.kernel
         pooled, bends = (np.concatenate(unbent), np.concatenate(gradients)), coordinates.bends
         if also_coordinates:
             ends = bends.unbent(self.positions)
             bends, shape = fitted_bends(coordinates.shape, *pooled)
             coordinates = coordinates._replace(shape=shape, bends=bends)
-            self.positions = bends.positions(ends)
-        if also_coordinates and len(centres) > 1:
-            centres = bends.positions(centres)
-            roots = np.linalg.solve([bends.jacobian(own) for own in centres], roots)
-            hops = Hops.between(centres, roots)
+            self.positions, hops = bends.positions(ends), hops.under(bends)
         positions = bends.positions(pooled[0])
         jumps = fitted_jumps(
             self.plateaus,

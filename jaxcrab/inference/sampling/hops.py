@@ -2,71 +2,108 @@
 
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.inference.derivatives import Rows
+from jaxcrab.inference.sampling.bends import Bends
+from jaxcrab.inference.sampling.whitening import Square, local_root
 
 MOST_MODES, HOPS = 8, 2  # the second is in a transition
 
-_RANK = 24  # directions in which a mode's spread may differ from the first mode's
+_RANK = 96  # directions in which a mode's shape may differ from the first mode's
+_STAYING = 0.2  # a chance without which two hops between twin modes would always undo each other
 
 
 class Hops(NamedTuple):
     """A hop maps one mode's normal approximation onto another's, or only shifts its centre.
 
-    It starts from the mode that is nearest, picks any mode to go to, and is refused unless that is
+    It starts from the mode that is nearest, picks another to go to, and is refused unless that is
     the nearest where it lands. So the hop back is its exact inverse, and is proposed as often.
+
+    The map works on unbent positions, since bends that are fitted to all modes at once distort
+    each. The shift works on positions, and so follows a bent ridge that two modes share.
 
     Attributes:
         used: The number of modes. Later rows are padding.
-        directions: In which each mode is wider than the first, by the factors in ``widths``.
-        measures: How far a move goes along each of those.
+        directions: The map from the first mode adds these to an offset from the centre,
+        onward: by as much as these measure of it,
+        backward: and its inverse by as much as these do.
         pulls: With ``levels``, a linear score that is highest for the nearest mode.
     """
 
     used: Int[Leaf, ""]
     centres: Float[Leaf, "mode free"]
+    bent_centres: Float[Leaf, "mode free"]
     directions: Float[Leaf, "mode rank free"]
-    measures: Float[Leaf, "mode rank free"]
-    widths: Float[Leaf, "mode rank"]
+    onward: Float[Leaf, "mode rank free"]
+    backward: Float[Leaf, "mode rank free"]
+    log_volumes: Float[Leaf, " mode"]
     pulls: Float[Leaf, "mode free"]
     levels: Float[Leaf, " mode"]
 
     @classmethod
     def between(cls, centres: Rows, roots: Float[np.ndarray, "mode free free"]) -> Self:
         """Each mode's covariance is ``root @ root.T``."""
-        (used, free), inverse = centres.shape, np.linalg.inv(roots[0])
+        used, free = centres.shape
         rank = min(free, _RANK)
-        directions, measures = np.zeros((2, MOST_MODES, rank, free))
-        widths, (padded, pulls) = np.ones((MOST_MODES, rank)), np.zeros((2, MOST_MODES, free))
-        for mode in range(1, used):
-            axes, factors, _ = np.linalg.svd(inverse @ roots[mode])
-            kept = np.argsort(-abs(np.log(factors)))[:rank]
-            directions[mode], widths[mode] = (roots[0] @ axes[:, kept]).T, factors[kept]
-            measures[mode] = axes[:, kept].T @ inverse
+        directions, onward, backward = np.zeros((3, MOST_MODES, rank, free))
+        log_volumes, (padded, pulls) = np.zeros(MOST_MODES), np.zeros((2, MOST_MODES, free))
         offsets, levels = centres - centres[0], np.full(MOST_MODES, -np.inf)
         if used > 1:
+            first, *others = map(_parameter_by_parameter, roots)
+            inverse = np.linalg.inv(first)
+            for mode, root in enumerate(others, start=1):
+                left, sizes, right = np.linalg.svd(inverse @ root - np.eye(free))
+                directions[mode] = (first @ left[:, :rank] * sizes[:rank]).T
+                onward[mode] = right[:rank] @ inverse
+                within = np.eye(rank) + onward[mode] @ directions[mode].T
+                backward[mode] = -np.linalg.solve(within, onward[mode])  # Woodbury's identity
+                log_volumes[mode] = np.linalg.slogdet(within)[1]
             scale = np.linalg.norm(roots[0], axis=1)
             pooled = np.mean([own @ own.T for own in roots / scale[:, None]], axis=0)
             pulls[:used] = np.linalg.solve(pooled, (offsets / scale).T).T / scale
         padded[:used], levels[:used] = centres, -np.sum(pulls[:used] * offsets, axis=1) / 2
-        return cls(np.array(used), padded, directions, measures, widths, pulls, levels)
+        maps = directions, onward, backward, log_volumes
+        return cls(np.array(used), padded, padded, *maps, pulls, levels)
 
-    def nearest(self, position: Float[Leaf, "*draw free"]) -> Int[Leaf, "*draw"]:
-        return ((position - self.centres[0]) @ self.pulls.T + self.levels).argmax(axis=-1)
+    def under(self, bends: Bends) -> Self:
+        return self._replace(bent_centres=bends.positions(np.asarray(self.centres)))
+
+    def nearest(self, unbent: Float[Leaf, "*draw free"]) -> Int[Leaf, "*draw"]:
+        return ((unbent - self.centres[0]) @ self.pulls.T + self.levels).argmax(axis=-1)
 
     def propose(
-        self, position: Float[Array, " free"], chances: Float[Array, " 3"]
+        self, bends: Bends, position: Float[Array, " free"], chances: Float[Array, " 3"]
     ) -> tuple[Float[Array, " free"], Float[Array, ""]]:
         """A new position, and the log Jacobian of the hop to it."""
-        start, end = self.nearest(position), (chances[0] * self.used).astype(int)
-        offset, log_jacobian = position - self.centres[start], jnp.zeros(())
-        for mode, power in ((start, -1), (end, 1)):
-            factors = jnp.where(chances[1] < 0.5, self.widths[mode] ** power, 1)
-            offset += ((factors - 1) * (self.measures[mode] @ offset)) @ self.directions[mode]
-            log_jacobian += jnp.log(factors).sum()
-        proposed = self.centres[end] + offset
-        return proposed, jnp.where(self.nearest(proposed) == end, log_jacobian, -jnp.inf)
+        unbent, of_start = bends(position)
+        start = self.nearest(unbent)
+        along = (chances[2] > _STAYING) * (1 + (chances[0] * (self.used - 1)).astype(int))
+        end = (start + along) % self.used
+
+        def mapped() -> Float[Array, " free"]:
+            offset = unbent - self.centres[start]
+            offset += (self.backward[start] @ offset) @ self.directions[start]
+            offset += (self.onward[end] @ offset) @ self.directions[end]
+            return bends.position(self.centres[end] + offset)
+
+        maps = chances[1] < 0.5
+        proposed = jax.lax.cond(
+            maps, mapped, lambda: position + self.bent_centres[end] - self.bent_centres[start]
+        )
+        landed, of_end = bends(proposed)
+        log_jacobian = maps * (self.log_volumes[end] - self.log_volumes[start] + of_start - of_end)
+        return proposed, jnp.where(self.nearest(landed) == end, log_jacobian, -jnp.inf)
+
+
+def _parameter_by_parameter(root: Square) -> Square:
+    """A root that pairs each parameter's scatter in one mode with the same one's in another.
+
+    Other roots would let a loose parameter, which is seldom normal, spill into precise ones.
+    """
+    inverse = np.linalg.inv(root)
+    return local_root(inverse.T @ inverse)

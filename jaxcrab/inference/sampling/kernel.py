@@ -61,7 +61,7 @@ class Kernel(NamedTuple):
             proposed, odds = jax.lax.cond(
                 turn < jumps.used,
                 lambda: jumps.propose(order[turn], point.position, own[:3]),
-                lambda: hops.propose(point.position, own[:3]),
+                lambda: hops.propose(self.coordinates.bends, point.position, own[:3]),
             )
             found = at(jnp.where(turn == _END, end, jnp.where(turn == _START, start, proposed)))
             is_likely = jnp.log(own[3]) < point.potential - found.potential + odds
