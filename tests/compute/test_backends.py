@@ -112,6 +112,15 @@ def test_chains_on_a_cluster_equal_chains_here(model, client):
     assert_allclose(there, here, rtol=1e-9)
 
 
+@pytest.mark.slow
+def test_a_search_on_a_cluster_equals_one_here(model, client):
+    here, there = (
+        jaxcrab.fit(model, search=True, scheduler=scheduler, progress=False).tables["search"]
+        for scheduler in (None, client)
+    )
+    assert_allclose(there["objective"], here["objective"], atol=1e-8)
+
+
 def test_a_scheduler_that_does_not_answer_is_bad_input(model, monkeypatch):
     monkeypatch.setattr(cluster_module, "_PATIENCE", 0.3)
     with socket.socket() as closed:

@@ -1,11 +1,13 @@
 """The bends and the hops are the maps that they claim to be, and warm-up finds a known bend."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
-from scipy.stats import kstest
+from scipy.stats import kstest, truncnorm
 from trend_model import Trend, make
 
 import jaxcrab
@@ -14,6 +16,7 @@ from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
 from jaxcrab.inference.sampling.bends import Bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.hops import Hops
 from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
 from jaxcrab.inference.sampling.whitening import given
@@ -146,3 +149,38 @@ def test_a_plateau_beyond_a_ridge_gets_its_share_of_the_draws():
     assert (
         kstest(draws[:, ::8].ravel(), lambda x: np.interp(x, grid, mass / mass[-1])).pvalue > 0.001
     )
+
+
+def test_a_known_funnel_is_found_and_even_scatter_is_left_alone():
+    draws, can_widen = np.random.default_rng(5).standard_normal((2000, 4)), np.ones(4, bool)
+    assert Funnels.none().with_another(draws, [1], can_widen) is None
+    draws[:, 3] = 7 + (2 + draws[:, 3]) * np.exp(-draws[:, 1])
+    funnels = Funnels.none().with_another(draws, [0, 1], can_widen)
+    assert (funnels.inner[0], funnels.outer[0], *funnels.power) == (3, 1, -1, 0, 0)
+    assert funnels.apex[0] == pytest.approx(7, abs=0.03)
+    assert funnels.with_another(draws, [0, 1], can_widen) is None
+    position, inverse = funnels.widened(draws[0], np.eye(4))
+    narrowed, log_jacobian = funnels(position)
+    slopes = np.array(jax.jacfwd(funnels)(position)[0])
+    assert_allclose(narrowed, draws[0])
+    assert_allclose(slopes @ inverse, np.eye(4), atol=1e-12)
+    assert log_jacobian == pytest.approx(np.linalg.slogdet(slopes)[1])
+
+
+class KnifeEdge(Trend):
+    """A curve's midpoint is known as closely as the curve is steep. Its width is normal."""
+
+    def extra(self, values):
+        midpoint, width = values[2], jax.numpy.exp(values[3])
+        return 0.5 * ((midpoint / width - 1) / 0.3) ** 2 + 0.5 * ((width - 1) / 0.45) ** 2
+
+
+def test_a_funnel_is_widened_and_gets_its_share_of_the_draws():
+    rows = [("level", 5, 0, 20), ("slope", 0), ("midpoint", 1, -9, 9), ("log_width", 0, -6, 3)]
+    table = jaxcrab.Parameters.from_rows([jaxcrab.Parameter(*row) for row in rows])
+    result = jaxcrab.sample(replace(make(KnifeEdge), parameters=table), progress=False)
+    draws = result.posterior["posterior"]["parameters"].sel(parameter="log_width").to_numpy()
+    assert result.converged
+    assert result.summary["discarded_divergences"] > 0
+    widths = truncnorm(-1 / 0.45, np.inf, 1, 0.45)
+    assert kstest(np.exp(draws[:, ::10].ravel()), widths.cdf).pvalue > 0.001

@@ -16,6 +16,8 @@ from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
+from jaxcrab.inference.sampling.divergences import gathering
+from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
 from jaxcrab.inference.sampling.jump_tuning import first_jumps, fitted_jumps
 from jaxcrab.inference.sampling.kernel import Kernel
@@ -31,6 +33,7 @@ _ACCEPTANCE, _FIRST_STEP = 0.85, 0.16
 # Shares of the warm-up. The coordinates are refitted after every window but the last.
 _WINDOWS = (0.1, 0.25, 0.45, 0.2)
 _FORGOTTEN = 0.15  # the share of the warm-up so far that a refit leaves out, from its start
+_SHORTER = 0.6  # the share of the step that is left after too many divergences
 
 
 def join_records(records: list[Arrays]) -> Arrays:
@@ -43,15 +46,18 @@ def _normal_approximations(
     """The centres and roots, as unbent positions, of the fit's mode and the heaviest others."""
     model, free = estimate.model, estimate.free
     if len(modes) < 2:
-        return estimate.values[None, free], around.shape[None]
-    kept = [modes[0], *sorted(modes[1:], key=lambda mode: -mode.mass_share)][:MOST_MODES]
-    values, shifts = np.array([mode.values for mode in kept]), partial(around.shifts, model)
-    roots = [
-        mode.root - differences(shifts, model.parameters, mode.values, free).T @ mode.root
-        for mode in kept
-    ]
-    centres = [own - around.paths(own) for own in values[:, free] - shifts(values)]
-    return np.array(centres), np.array(roots)
+        centres, roots = estimate.values[None, free], [around.shape]
+    else:
+        kept = [modes[0], *sorted(modes[1:], key=lambda mode: -mode.mass_share)][:MOST_MODES]
+        values, shifts = np.array([mode.values for mode in kept]), partial(around.shifts, model)
+        centres = values[:, free] - shifts(values)
+        roots = [
+            mode.root - differences(shifts, model.parameters, mode.values, free).T @ mode.root
+            for mode in kept
+        ]
+    widened = [around.funnels.widened(*own) for own in zip(centres, roots, strict=True)]
+    centres = np.array([own - around.paths(own) for own, _ in widened])
+    return centres, np.array([root for _, root in widened])
 
 
 def _lanes(options: SampleOptions, device: str | None = None) -> int:
@@ -75,11 +81,19 @@ class Chains:
         self, estimate: Estimate, options: SampleOptions, modes: Sequence[Mode] = ()
     ) -> None:
         model, self.options, self._legs_made = estimate.model, options, count()
+        self._estimate, self._modes = estimate, modes
         around = Coordinates.around(model, estimate.values, estimate.gradient, estimate.hessian)
         self.plateaus = find_plateaus(model, around, estimate.curvature.flat)
-        around = around._replace(paths=find_paths(model, around, self.plateaus))
+        self._around = around._replace(paths=find_paths(model, around, self.plateaus))
+        self._start(around.funnels)
+
+    def _start(self, funnels: Funnels) -> None:
+        """Set out from the modes, knowing nothing from any earlier warm-up but the funnels."""
+        model, options, around = self._estimate.model, self.options, self._around
+        around = around._replace(funnels=funnels)
         held = np.isin(range(len(around.free)), self.plateaus)
-        centres, roots = _normal_approximations(estimate, around, modes)
+        centres, roots = _normal_approximations(self._estimate, around, self._modes)
+        around = around._replace(shape=funnels.widened(around.values[around.free], around.shape)[1])
         self.kernel = Kernel(
             model,
             around.holding(held),
@@ -92,17 +106,36 @@ class Chains:
         moves = [given(shapes[own], held) @ generator.standard_normal(len(held)) for own in starts]
         self.positions = around.within_walls(model, centres[starts], np.array(moves))
         self.step_size = _FIRST_STEP
+        self._unkept: list[Arrays] = []  # the records of warm-up and of discarded draws
 
     def warm_up(self, runner: Runner) -> None:
         ends, seen = np.round(np.cumsum([0, *_WINDOWS]) * self.options.warmup), []
         for window, length in enumerate(np.diff(ends).astype(int).tolist(), start=1):
             record = self.advance(length, runner, adapt=True)
+            self._unkept.append(record)
             rows = self.kernel.coordinates.unbent(
                 np.concatenate(record["position"]), np.concatenate(record["gradient"])
             )
             seen.append(np.reshape(rows, (2, *record["position"].shape)))
             settled = np.concatenate(seen, axis=2)[:, :, int(_FORGOTTEN * ends[window]) :]
             self._refit(settled[0], settled[1], also_coordinates=window < len(_WINDOWS))
+
+    def mend(self, discarded: list[Arrays], runner: Runner) -> None:
+        """After too many divergences, widen their funnel and warm up again, or cut the step."""
+        self._unkept += discarded
+        values, diverging = (
+            np.concatenate([np.concatenate(own[key]) for own in self._unkept])
+            for key in ("values", "diverging")
+        )
+        around = self.kernel.coordinates
+        draws, can_widen = values[:, around.free], around.shape.any(axis=1)
+        if around.shear is not None:
+            can_widen &= ~around.shear.follows[around.free]
+        if funnels := around.funnels.with_another(draws, gathering(draws, diverging), can_widen):
+            self._start(funnels)
+            self.warm_up(runner)
+        else:
+            self.step_size *= _SHORTER
 
     def _refit(
         self,

@@ -3,7 +3,8 @@
 A logistic map from a bounded range bends the straight ridges that logits and catchabilities form.
 The map here is the identity inside the bounds and rounds only the corners, so ridges stay straight
 and one dense linear map can remove them. Curved ridges are first made straight: by the model's
-own shear, by paths that are found at the estimate, and by bends that are fitted in warm-up.
+own shear, by paths that are found at the estimate, and by bends and funnels that are fitted to
+early draws.
 """
 
 from typing import NamedTuple, Self
@@ -17,6 +18,7 @@ from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.parameters import Values
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import Bends
+from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.paths import Paths
 from jaxcrab.inference.sampling.shear import Shear
 from jaxcrab.inference.sampling.whitening import given
@@ -31,7 +33,7 @@ _DISTANT = 20  # conditional standard deviations from a bound
 
 
 class Coordinates(NamedTuple):
-    """The estimated parameters: a position through the bends, paths and shear, rounded into bounds.
+    """The estimated parameters: a position through bends, paths, funnels and shear, into bounds.
 
     NUTS moves a position by ``shape @ step``, with steps on the scale of a standard normal.
 
@@ -50,6 +52,7 @@ class Coordinates(NamedTuple):
     shear: Shear | None
     paths: Paths
     bends: Bends
+    funnels: Funnels
 
     @classmethod
     def around(
@@ -75,7 +78,8 @@ class Coordinates(NamedTuple):
         shear, slopes = Shear.around(model, estimate)
         room = np.minimum(estimate[free] - lower, upper - estimate[free])
         walled = (room > _DISTANT * conditional_sd) & (shear is not None and shear.follows[free])
-        shape, curves = shape - slopes @ shape, (Paths.none(len(free)), Bends.none(len(free)))
+        shape = shape - slopes @ shape
+        curves = Paths.none(len(free)), Bends.none(len(free)), Funnels.none()
         spread = np.linalg.norm(shape, axis=1)
         walled |= (spread > _SHARP * softness) & (room > _CLEAR * spread)
         return cls(estimate, free, lower, upper, softness, walled, shape, shear, *curves)
@@ -100,11 +104,11 @@ class Coordinates(NamedTuple):
     ) -> tuple[Values, Float[Array, ""]]:
         """The parameters at a position, and the map's log Jacobian up to a constant."""
         position, of_bends = self.bends(position)
-        position += self.paths(jax.lax.stop_gradient(position))
+        position, of_funnels = self.funnels(position + self.paths(jax.lax.stop_gradient(position)))
         if self.shear is not None:
             position += self.shear.shift(model, self._rounded(position)[0])
         values, of_corners = self._rounded(position)
-        return values, of_bends + of_corners
+        return values, of_bends + of_funnels + of_corners
 
     def contains(self, values: Float[Leaf, "*row parameter"]) -> Bool[Leaf, "*row free"]:
         return (self.lower <= values[..., self.free]) & (values[..., self.free] <= self.upper)
@@ -119,7 +123,7 @@ class Coordinates(NamedTuple):
         """Unbent positions at these moves from the centres, each shortened until it is inside."""
         points = np.tile(self.values, (len(moves), 1))
         for _ in range(_HALVINGS):
-            sheared = np.array([own + self.paths(own) for own in centres + moves])
+            sheared = np.array([self.funnels(own + self.paths(own))[0] for own in centres + moves])
             points[:, self.free] = np.clip(sheared, self.lower, self.upper)
             points[:, self.free] = sheared + self.shifts(model, points)
             if not (outside := (self.walled & ~self.contains(points)).any(axis=1)).any():

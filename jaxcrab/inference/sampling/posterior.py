@@ -27,7 +27,7 @@ from jaxcrab.options import SampleOptions
 # Draws of a chain at which sampling may stop, where their number is not given.
 _STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
 _HOPELESS = 3  # times the last stop, by the precision so far
-_RESTARTS, _SHORTER = 3, 0.6  # with steps this much shorter, after too many divergences
+_RESTARTS = 3  # after too many divergences
 
 
 class Posterior(NamedTuple):
@@ -83,7 +83,7 @@ def sample_posterior(
 def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str, Any], Verdict]:
     """Draw until the chains have converged, or plainly will not.
 
-    Draws that were made with steps too long are thrown away, never mixed with later ones.
+    Draws with too many divergences are thrown away, never mixed with later ones.
     """
     options = chains.options
     stops = [options.draws] if options.draws else list(_STOPS)
@@ -99,7 +99,8 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
             circumstances = circumstances.discarding(
                 sum(leg["lp"].size for leg in legs), divergences
             )
-            chains.step_size, restarts, legs = _SHORTER * chains.step_size, restarts - 1, []
+            chains.mend(legs, runner)
+            restarts, legs = restarts - 1, []
         elif made + LEG >= stop:
             values = np.concatenate([leg["values"] for leg in legs], axis=1)[..., estimate.free]
             may_go_on = stop < stops[-1] and not circumstances.endless_tails

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.sampling.divergences import gathering
 from jaxcrab.inference.sampling.mixing import (
     Precision,
     advice_precision,
@@ -27,7 +28,6 @@ MAX_MONTE_CARLO_ERROR = 0.02
 _SLOWEST, _SCREENED = 5, 30  # parameters that are named, and that are judged first
 # A bound holds a parameter when this share of the draws is this many standard deviations from it.
 _PRESSING, _CLOSE = 0.01, 0.1
-_TELLING = 4.0  # standard errors by which the divergent draws stand apart in one parameter
 _ADVICE = {"ofl": "the OFL", "abc_pstar": "the P* ABC"}
 
 
@@ -181,13 +181,11 @@ def _divergence_cause(
     """The parameter in whose ranks the divergent draws stand furthest from the middle."""
     if not diverging.any():
         return None
-    ranks = np.array([np.searchsorted(np.sort(own), own[diverging]) for own in draws.T])
-    apart = ((ranks + 0.5) / len(draws) - 0.5).mean(axis=1) * np.sqrt(12 * diverging.sum())
-    worst = np.argmax(abs(apart))
-    if abs(apart[worst]) < _TELLING:
+    if not (places := gathering(draws, diverging)):
         return "The divergences do not gather in any one parameter."
+    worst, is_high = next(iter(places.items()))
     return (
-        f"Divergences gather where {names[worst]} is {'high' if apart[worst] > 0 else 'low'}, near "
+        f"Divergences gather where {names[worst]} is {'high' if is_high else 'low'}, near "
         f"{np.median(draws[diverging, worst]):.3g}: the posterior narrows or bends there."
     )
 
