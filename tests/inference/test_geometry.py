@@ -153,12 +153,12 @@ def test_a_plateau_beyond_a_ridge_gets_its_share_of_the_draws():
 
 def test_a_known_funnel_is_found_and_even_scatter_is_left_alone():
     draws, can_widen = np.random.default_rng(5).standard_normal((2000, 4)), np.ones(4, bool)
-    assert Funnels.none().with_another(draws, [1], can_widen) is None
+    assert Funnels.none().with_another(draws, {1: True}, can_widen) is None
     draws[:, 3] = 7 + (2 + draws[:, 3]) * np.exp(-draws[:, 1])
-    funnels = Funnels.none().with_another(draws, [0, 1], can_widen)
+    funnels = Funnels.none().with_another(draws, {0: False, 1: True}, can_widen)
     assert (funnels.inner[0], funnels.outer[0], *funnels.power) == (3, 1, -1, 0, 0)
     assert funnels.apex[0] == pytest.approx(7, abs=0.03)
-    assert funnels.with_another(draws, [0, 1], can_widen) is None
+    assert funnels.with_another(draws, {0: False, 1: True}, can_widen) is None
     position, inverse = funnels.widened(draws[0], np.eye(4))
     narrowed, log_jacobian = funnels(position)
     slopes = np.array(jax.jacfwd(funnels)(position)[0])

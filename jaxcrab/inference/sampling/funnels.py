@@ -4,7 +4,6 @@ A retention curve makes one as it steepens into a knife edge: its midpoint must 
 closer to one size class. No step of NUTS is short enough for the neck.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +14,8 @@ from jaxcrab.inference.derivatives import Rows
 
 MOST_FUNNELS = 3
 
-_POWERS = (1.0, -1.0, 0.5, -0.5)  # for the logarithm of a width, slope, variance or precision
+_POWERS = np.array([1.0, 0.5])  # for the logarithm of a width or slope, and of a variance
+_NECK = 0.3  # the share of the draws that a funnel is fitted to, for its mouth has another shape
 _LEAST_GAIN = 0.1  # in the log likelihood of a draw, over a straight line with even scatter
 
 
@@ -55,21 +55,25 @@ class Funnels(NamedTuple):
         return centre, root
 
     def with_another(
-        self, draws: Rows, suspects: Iterable[int], can_widen: Bool[np.ndarray, " free"]
+        self, draws: Rows, suspects: dict[int, bool], can_widen: Bool[np.ndarray, " free"]
     ) -> Self | None:
-        """These and the plainest funnel along one of the suspects, if the draws show any."""
+        """These and the plainest funnel along one of the suspects, if the draws show any.
+
+        ``suspects`` says, by place, whether the neck would be where that parameter is high.
+        """
         used = np.flatnonzero(self.power)
         is_new = ~np.isin(range(len(can_widen)), [self.inner[used], self.outer[used]])
         best, found = _LEAST_GAIN, None
         for outer in (own for own in suspects if is_new[own] and len(used) < MOST_FUNNELS):
-            level = np.median(draws[:, outer])
-            along = draws[:, outer] - level
+            level, side = np.median(draws[:, outer]), -1 if suspects[outer] else 1
+            neck = draws[np.argsort(side * draws[:, outer])[: int(_NECK * len(draws))]]
+            along = neck[:, outer] - level
             may_be_inner = can_widen & is_new & (np.arange(len(is_new)) != outer)
             with np.errstate(all="ignore"):
-                even = _regress(draws, along)[1]
-                for power in _POWERS:
+                even = _regress(neck, along)[1]
+                for power in side * _POWERS:
                     weights = np.exp(-power * along)
-                    apexes, scatter = _regress(draws * weights[:, None], weights)
+                    apexes, scatter = _regress(neck * weights[:, None], weights)
                     gains = np.log(even / scatter) - power * along.mean()
                     gains = np.where(may_be_inner & np.isfinite(gains), gains, 0)
                     if gains[inner := gains.argmax()] > best:
