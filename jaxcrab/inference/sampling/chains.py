@@ -16,7 +16,7 @@ from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
 from jaxcrab.inference.sampling.coordinates import Coordinates
-from jaxcrab.inference.sampling.divergences import gathering
+from jaxcrab.inference.sampling.divergences import gatherings
 from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
 from jaxcrab.inference.sampling.jump_tuning import first_jumps, fitted_jumps
@@ -131,7 +131,8 @@ class Chains:
         draws, can_widen = values[:, around.free], around.shape.any(axis=1)
         if around.shear is not None:
             can_widen &= ~around.shear.follows[around.free]
-        if funnels := around.funnels.with_another(draws, gathering(draws, diverging), can_widen):
+        suspects = {place: own.is_high for place, own in gatherings(draws, diverging).items()}
+        if funnels := around.funnels.with_another(draws, suspects, can_widen):
             self._start(funnels)
             self.warm_up(runner)
         else:

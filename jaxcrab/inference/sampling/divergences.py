@@ -1,21 +1,39 @@
-"""The parameters in which divergent draws gather, as they do in the neck of a funnel."""
+"""The parameters in which divergences gather, as they do in the neck of a funnel."""
+
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-_TELLING = 4.0  # standard errors by which the divergent draws stand apart in one parameter
+_TELLING = 4.0  # standard errors by which their draws stand apart in one parameter
 _AS_TELLING = 0.75  # of the most, for another parameter to share the blame
 
 
-def gathering(
+class Gathering(NamedTuple):
+    is_high: bool
+    near: float
+
+
+def gatherings(
     draws: Float[np.ndarray, "draw free"], diverging: Bool[np.ndarray, " draw"]
-) -> dict[int, bool]:
-    """By place, the worst first, whether the divergent draws are high rather than low."""
+) -> dict[int, Gathering]:
+    """By place, the worst first. The draws are in order, one chain after another.
+
+    Divergent transitions are judged where they ended and where they began, since a jump may take
+    the chain far from the trouble before its draw is recorded.
+    """
     if not diverging.any():
         return {}
-    ranks = np.array([np.searchsorted(np.sort(own), own[diverging]) for own in draws.T])
-    apart = ((ranks + 0.5) / len(draws) - 0.5).mean(axis=1) * np.sqrt(12 * diverging.sum())
-    if (most := abs(apart).max()) < _TELLING:
-        return {}
-    order = np.argsort(-abs(apart)).tolist()
-    return {own: bool(apart[own] > 0) for own in order if abs(apart[own]) >= _AS_TELLING * most}
+    ends = np.array([draws[diverging], draws[np.roll(diverging, -1)]])
+    ranks = np.stack(
+        [np.searchsorted(np.sort(own), ends[..., place]) for place, own in enumerate(draws.T)], -1
+    )
+    both = ((ranks + 0.5) / len(draws) - 0.5).mean(axis=1) * np.sqrt(12 * diverging.sum())
+    plainer = abs(both).max(axis=1).argmax()
+    apart, middles = both[plainer], np.median(ends[plainer], axis=0)
+    least = max(_TELLING, _AS_TELLING * abs(apart).max())
+    return {
+        own: Gathering(bool(apart[own] > 0), float(middles[own]))
+        for own in np.argsort(-abs(apart)).tolist()
+        if abs(apart[own]) >= least
+    }

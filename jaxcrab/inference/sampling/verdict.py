@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float
 
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.fitting.estimate import Estimate
-from jaxcrab.inference.sampling.divergences import gathering
+from jaxcrab.inference.sampling.divergences import gatherings
 from jaxcrab.inference.sampling.mixing import (
     Precision,
     advice_precision,
@@ -181,12 +181,12 @@ def _divergence_cause(
     """The parameter in whose ranks the divergent draws stand furthest from the middle."""
     if not diverging.any():
         return None
-    if not (places := gathering(draws, diverging)):
+    if not (places := gatherings(draws, diverging)):
         return "The divergences do not gather in any one parameter."
-    worst, is_high = next(iter(places.items()))
+    worst, (is_high, near) = next(iter(places.items()))
     return (
         f"Divergences gather where {names[worst]} is {'high' if is_high else 'low'}, near "
-        f"{np.median(draws[diverging, worst]):.3g}: the posterior narrows or bends there."
+        f"{near:.3g}: the posterior narrows or bends there."
     )
 
 
