@@ -113,11 +113,22 @@ def merge_seasons(survival: Sequence[Array], calendar: Calendar) -> tuple[list[A
 def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
     """The stock after up to 1023 like years that start from nothing.
 
-    A year is a linear map plus recruits, so twice the years cost one more matrix product.
+    No rate depends on shell condition, and each molting season sets it anew. So only the last year
+    need tell the shells apart.
     """
-    sexes, *own_shape = calendar.shape
     survival, calendar = merge_seasons(rates.survival, calendar)
-    rates = rates._replace(survival=survival)
+    rates, (sexes, states, shells, classes) = rates._replace(survival=survival), calendar.shape
+    if shells == 1:
+        return _run_by_doubling(rates, calendar, years)
+    pooled = replace(calendar, shape=(sexes, states, 1, classes))
+    before = _run_by_doubling(rates, pooled, jnp.maximum(years - 1, 0))
+    as_new_shell = jnp.concatenate([before, jnp.zeros_like(before)], axis=2)
+    return run_year(as_new_shell, rates, calendar)[0] * (years >= 1)
+
+
+def _run_by_doubling(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
+    """A year is a linear map plus recruits, so twice the years cost one more matrix product."""
+    sexes, *own_shape = calendar.shape
     recruited = run_year(jnp.zeros(calendar.shape), rates, calendar)[0].reshape(sexes, 1, -1)
     unrecruited = rates._replace(recruits=jnp.zeros_like(rates.recruits))
 
