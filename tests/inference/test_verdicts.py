@@ -17,7 +17,7 @@ from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.sampling import chains
 from jaxcrab.inference.sampling.mixing import advice_precision, mixing
-from jaxcrab.inference.sampling.modes import modes_among, visits
+from jaxcrab.inference.sampling.modes import Mode, modes_among, representatives, visits
 from jaxcrab.inference.sampling.nuts import Tuning
 from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.inference.sampling.propriety import endless_tails
@@ -139,6 +139,15 @@ def test_jumps_give_a_mode_on_a_bound_its_weight_untold():
     share, ess = exact_share(model, 3), mixing(1.0 * is_other, ("ess_of_mean",)).iloc[0, 0]
     assert ess > 400
     assert is_other.mean() == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / ess))
+
+
+def test_a_distant_light_mode_is_hopped_to_before_a_heavy_twin():
+    places, masses = (0, 0.5, 1, 12), (0.3, 0.35, 0.3, 0.05)
+    modes = [
+        Mode(np.array([at]), 0, mass, np.eye(1)) for at, mass in zip(places, masses, strict=True)
+    ]
+    assert [own.values[0] for own in representatives(modes, np.array([0]), 2)] == [0, 12]
+    assert len(representatives(modes, np.array([0]), 8)) == 4
 
 
 def test_chains_start_in_each_mode_that_holds_mass():

@@ -21,7 +21,7 @@ from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
 from jaxcrab.inference.sampling.jump_tuning import first_jumps, fitted_jumps
 from jaxcrab.inference.sampling.kernel import Kernel
-from jaxcrab.inference.sampling.modes import Mode
+from jaxcrab.inference.sampling.modes import Mode, representatives
 from jaxcrab.inference.sampling.nuts import Chain, Leg, Tuning, run_legs
 from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
 from jaxcrab.inference.sampling.whitening import given
@@ -43,12 +43,12 @@ def join_records(records: list[Arrays]) -> Arrays:
 def _normal_approximations(
     estimate: Estimate, around: Coordinates, modes: Sequence[Mode]
 ) -> tuple[Rows, Float[np.ndarray, "mode free free"]]:
-    """The centres and roots, as unbent positions, of the fit's mode and the heaviest others."""
+    """The centres and roots, as unbent positions, of the modes that hops go between."""
     model, free = estimate.model, estimate.free
     if len(modes) < 2:
         centres, roots = estimate.values[None, free], [around.shape]
     else:
-        kept = [modes[0], *sorted(modes[1:], key=lambda mode: -mode.mass_share)][:MOST_MODES]
+        kept = representatives(modes, free, MOST_MODES)
         values, shifts = np.array([mode.values for mode in kept]), partial(around.shifts, model)
         centres = values[:, free] - shifts(values)
         roots = [

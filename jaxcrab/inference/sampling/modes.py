@@ -5,11 +5,12 @@ R-hat cannot tell. Each optimum's mass is therefore worked out from the objectiv
 set beside the share of the draws that lie near it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows, hessian
 from jaxcrab.models.interface import Model
@@ -103,6 +104,21 @@ def modes_among(model: Model, optima: Rows) -> dict[int, Mode]:
         for own in sorted(roots)
         if own == 0 or masses[own] >= _LEAST_MASS
     }
+
+
+def representatives(modes: Sequence[Mode], free: Int[np.ndarray, " free"], most: int) -> list[Mode]:
+    """The first mode, then each time the one that brings the mass nearest to those chosen.
+
+    The heaviest would often be near twins, which NUTS passes between without help.
+    """
+    places = np.linalg.solve(modes[0].root, np.array([own.values[free] for own in modes]).T).T
+    apart = np.array([np.sum((places - own) ** 2, axis=1) for own in places])
+    masses, chosen = np.array([own.mass_share for own in modes]), [0]
+    while len(chosen) < min(most, len(modes)):
+        left = np.minimum(apart, apart[chosen].min(axis=0)) @ masses
+        left[chosen] = np.inf
+        chosen.append(int(left.argmin()))
+    return [modes[own] for own in chosen]
 
 
 def visits(model: Model, modes: dict[int, Mode], draws: Rows) -> pd.DataFrame:

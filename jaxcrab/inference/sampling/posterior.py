@@ -27,6 +27,7 @@ from jaxcrab.options import SampleOptions
 # Draws of a chain at which sampling may stop, where their number is not given.
 _STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
 _HOPELESS = 3  # times the last stop, by the precision so far
+_PATIENCE = 2500  # draws before that is judged, since one stay in a minor mode can spoil fewer
 _RESTARTS = 3  # after too many divergences
 
 
@@ -114,7 +115,7 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
 
 
 def _is_worth_more(growth: float, draws: int) -> bool:
-    return 0 < growth * draws <= _HOPELESS * _STOPS[-1]
+    return growth > 0 and (draws < _PATIENCE or growth * draws <= _HOPELESS * _STOPS[-1])
 
 
 def _with_advice(estimate: Estimate, leg: dict[str, Any]) -> dict[str, Any]:
