@@ -1,5 +1,6 @@
 """Each draw's log likelihood by observation, and data simulated from draws."""
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +17,7 @@ from jaxcrab.models.interface import Itemised, Model
 from jaxcrab.models.observation_table import CATCH
 
 _REPLICATES = 100  # from each chain
+_AT_ONCE = 1000
 
 
 def _pointwise(model: Any, values: Values) -> tuple[Array, ...]:
@@ -53,13 +55,15 @@ def check_predictions(
     thinned = np.unique(np.linspace(0, draws - 1, _REPLICATES).astype(int))
     seeds = np.random.default_rng([seed, 3]).integers(2**32, size=(chains * len(thinned), 2))
     with runner.showing("Checks", None):
-        scores, found, observed = (
-            own.reshape(chains, draws, -1) for own in POINTWISE.over(model, np.concatenate(values))
-        )
-        expected, replicated = REPLICATE.over(
-            model, np.hstack([np.concatenate(values[:, thinned]), seeds])
-        )
-    found, observed, fitted = np.concatenate(found[:, thinned]), observed[0, 0], rows["weight"] > 0
+        # A few draws at a time, so that only the scores of them all are ever held.
+        scores = np.empty((chains, draws, len(rows)))
+        for chain, first in product(range(chains), range(0, draws, _AT_ONCE)):
+            block = chain, slice(first, first + _AT_ONCE)
+            scores[block] = POINTWISE.over(model, values[block])[0]
+        some = np.concatenate(values[:, thinned])
+        _, found, (observed, *_) = POINTWISE.over(model, some)
+        expected, replicated = REPLICATE.over(model, np.hstack([some, seeds]))
+    fitted = rows["weight"] > 0
     checks = [
         {
             "kind": own["kind"].iloc[0],
@@ -95,7 +99,7 @@ def check_predictions(
             .reset_index(drop=True),
         },
         {
-            "log_likelihood": group(-scores, chain=np.arange(chains), draw=np.arange(draws)),
+            "log_likelihood": group(np.negative(scores, out=scores), chain=np.arange(chains), draw=np.arange(draws)),
             "posterior_predictive": group(
                 replicated.reshape(chains, len(thinned), -1), chain=np.arange(chains), draw=thinned
             ),
