@@ -99,7 +99,9 @@ def check_predictions(
             .reset_index(drop=True),
         },
         {
-            "log_likelihood": group(np.negative(scores, out=scores), chain=np.arange(chains), draw=np.arange(draws)),
+            "log_likelihood": group(
+                np.negative(scores, out=scores), chain=np.arange(chains), draw=np.arange(draws)
+            ),
             "posterior_predictive": group(
                 replicated.reshape(chains, len(thinned), -1), chain=np.arange(chains), draw=thinned
             ),

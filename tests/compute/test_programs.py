@@ -15,6 +15,7 @@ from jaxcrab.inference.derived import DERIVE
 from jaxcrab.inference.descent.box import Box
 from jaxcrab.inference.descent.loop import LOOP, Round, gradients_at
 from jaxcrab.inference.sampling import nuts
+from jaxcrab.inference.sampling.bridges import Bridges
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.hops import Hops
 from jaxcrab.inference.sampling.jump_tuning import first_jumps
@@ -97,6 +98,7 @@ def test_the_sampler_lowers_for_cuda_without_callbacks(model):
     free = model.parameters.estimated.sum()
     around = Coordinates.around(model, model.parameters.start, np.zeros(free), np.eye(free))
     hops = Hops.between(np.zeros((1, free)), np.eye(free)[None])
-    kernel = nuts.Kernel(model, around, first_jumps([0], around), hops)
+    bridges = Bridges.none(len(around.values))
+    kernel = nuts.Kernel(model, around, first_jumps([0], around), hops, bridges)
     chain, seed = nuts.Chain(np.zeros(free), nuts.Tuning.starting_at(1)), np.zeros(2, np.uint32)
     assert_lowers_for_cuda(nuts.RUN_BLOCK, kernel, chain, seed, 5, 0.9, True)

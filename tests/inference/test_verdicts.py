@@ -16,6 +16,8 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.sampling import chains
+from jaxcrab.inference.sampling.bridges import Bridges, Thinning
+from jaxcrab.inference.sampling.jump_tuning import first_jumps
 from jaxcrab.inference.sampling.mixing import advice_precision, mixing
 from jaxcrab.inference.sampling.modes import Mode, modes_among, representatives, visits
 from jaxcrab.inference.sampling.nuts import Tuning
@@ -139,6 +141,38 @@ def test_jumps_give_a_mode_on_a_bound_its_weight_untold():
     share, ess = exact_share(model, 3), mixing(1.0 * is_other, ("ess_of_mean",)).iloc[0, 0]
     assert ess > 400
     assert is_other.mean() == pytest.approx(share, abs=3.5 * np.sqrt(share * (1 - share) / ess))
+
+
+def test_a_bridge_gives_the_modes_beside_a_valley_their_known_weights(unaware):
+    model, options = shaped("normal", 1.7, 0.1, 1.5), SampleOptions(seed=1)
+    own = chains.Chains(fit_model(model, Runner()), options)
+    own.warm_up(Runner())
+    own.kernel = own.kernel._replace(jumps=first_jumps([], own.kernel.coordinates))
+    before = own.draw(2000, Runner())["values"]
+    assert own.bridge(before)
+    after = own.draw(2000, Runner())["values"]
+    slow, quick = (
+        mixing(1.0 * (draws[..., 2:] > 1.35), ("ess_of_mean",)).iloc[0, 0]
+        for draws in (before, after)
+    )
+    assert quick > 3 * slow
+    for edge in (1.25, 1.35, 1.5):  # the valley too has its due, and no more
+        share = exact_share(model, edge)
+        error = np.sqrt(share * (1 - share) / quick)
+        assert np.mean(after[..., 2] > edge) == pytest.approx(share, abs=3.5 * error)
+    in_valley = exact_share(model, 1.25) - exact_share(model, 1.5)
+    assert np.mean(abs(after[..., 2] - 1.375) < 0.125) == pytest.approx(in_valley, rel=0.3)
+
+
+def test_a_divergence_on_a_bridge_is_not_lost_with_its_draw():
+    thinning = Thinning(Bridges(np.ones((1, 1)), np.zeros(1), np.array([99.0])), seed=1)
+    values = np.array([[9.0, 0, 0, 8, 7, 0], [0, 6, 7, 0, 8, 9]])[..., None]
+    thinning.add({"values": values, "diverging": np.arange(12).reshape(2, 6) == 1})
+    assert thinning.ready == 3
+    taken = thinning.take(2)
+    assert taken["values"][..., 0].tolist() == [[9, 8], [6, 7]]
+    assert taken["diverging"].tolist() == [[False, True], [False, False]]
+    assert thinning.take(1)["values"][..., 0].tolist() == [[7], [8]]
 
 
 def test_a_distant_light_mode_is_hopped_to_before_a_heavy_twin():

@@ -15,6 +15,7 @@ from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.bend_tuning import fitted_bends
+from jaxcrab.inference.sampling.bridges import Bridges, Thinning
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.divergences import gatherings
 from jaxcrab.inference.sampling.funnels import Funnels
@@ -69,7 +70,7 @@ def compile_chains(model: Model, options: SampleOptions) -> None:
     start, identity = np.asarray(model.parameters.start), np.eye(model.parameters.estimated.sum())
     around = Coordinates.around(model, start, 0 * identity[0], identity)
     hops = Hops.between(identity[:1], identity[None])
-    kernel = Kernel(model, around, first_jumps([], around), hops)
+    kernel = Kernel(model, around, first_jumps([], around), hops, Bridges.none(len(start)))
     chain = Chain(start[around.free], Tuning.starting_at(_FIRST_STEP))
     run_legs(_lanes(options), [Leg(kernel, chain, (0,), 1, _ACCEPTANCE, True)])
 
@@ -99,6 +100,7 @@ class Chains:
             around.holding(held),
             first_jumps(self.plateaus, around),
             Hops.between(centres, roots),
+            Bridges.none(len(around.values)),
         )
         generator = np.random.default_rng(options.seed)
         starts = np.arange(options.chains) % len(roots)
@@ -107,6 +109,7 @@ class Chains:
         self.positions = around.within_walls(model, centres[starts], np.array(moves))
         self.step_size = _FIRST_STEP
         self._unkept: list[Arrays] = []  # the records of warm-up and of discarded draws
+        self._thinning: Thinning | None = None
 
     def warm_up(self, runner: Runner) -> None:
         ends, seen = np.round(np.cumsum([0, *_WINDOWS]) * self.options.warmup), []
@@ -137,6 +140,7 @@ class Chains:
             self.warm_up(runner)
         else:
             self.step_size *= _SHORTER
+            self._thinning = self._thinning and Thinning(self.kernel.bridges, self.options.seed)
 
     def _refit(
         self,
@@ -144,7 +148,7 @@ class Chains:
         gradients: Float[np.ndarray, "chain draw free"],
         also_coordinates: bool,
     ) -> None:
-        model, coordinates, _, hops = self.kernel
+        coordinates, hops = self.kernel.coordinates, self.kernel.hops
         pooled, bends = (np.concatenate(unbent), np.concatenate(gradients)), coordinates.bends
         if also_coordinates:
             ends = bends.unbent(self.positions)
@@ -158,7 +162,23 @@ class Chains:
             positions.reshape(unbent.shape),
             bends.gradients(positions, pooled[1]),
         )
-        self.kernel = Kernel(model, coordinates, jumps, hops)
+        self.kernel = self.kernel._replace(coordinates=coordinates, jumps=jumps, hops=hops)
+
+    def bridge(self, values: Float[np.ndarray, "chain draw parameter"]) -> bool:
+        """Bridge the valleys that these draws seldom cross, if any, unless that has been done."""
+        if self._thinning or not (bridges := Bridges.over(values)).heights.any():
+            return False
+        self.kernel = self.kernel._replace(bridges=bridges)
+        self._thinning = Thinning(bridges, self.options.seed)
+        return True
+
+    def draw(self, draws: int, runner: Runner) -> Arrays:
+        """So many draws of the posterior from each chain."""
+        if not self._thinning:
+            return self.advance(draws, runner)
+        while self._thinning.ready < draws:
+            self._thinning.add(self.advance(LEG, runner))
+        return self._thinning.take(draws)
 
     def advance(self, transitions: int, runner: Runner, *, adapt: bool = False) -> Arrays:
         options, records = self.options, []

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxcrab.core.parameters import Values
+from jaxcrab.inference.sampling.bridges import Bridges
 from jaxcrab.inference.sampling.coordinates import Coordinates
 from jaxcrab.inference.sampling.hops import HOPS, Hops
 from jaxcrab.inference.sampling.jumps import MOST_JUMPS, Jumps
@@ -31,11 +32,13 @@ class Kernel(NamedTuple):
     coordinates: Coordinates
     jumps: Jumps
     hops: Hops
+    bridges: Bridges
 
     def at(self, position: Float[Array, " free"]) -> Point:
         values, log_jacobian = self.coordinates.to_values(self.model, position)
         objective, inside = self.model.objective(values), self.coordinates.contains(values).all()
-        return Point(position, objective - log_jacobian, values, objective, inside)
+        potential = objective - log_jacobian - self.bridges.rise(values)
+        return Point(position, potential, values, objective, inside)
 
     def after_nuts(
         self,

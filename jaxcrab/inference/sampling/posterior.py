@@ -28,6 +28,7 @@ from jaxcrab.options import SampleOptions
 _STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
 _HOPELESS = 3  # times the last stop, by the precision so far
 _PATIENCE = 2500  # draws before that is judged, since one stay in a minor mode can spoil fewer
+_WORTH_A_BRIDGE = 3  # times as many draws as there are, if so many seem to be needed
 _RESTARTS = 3  # after too many divergences
 
 
@@ -84,7 +85,7 @@ def sample_posterior(
 def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str, Any], Verdict]:
     """Draw until the chains have converged, or plainly will not.
 
-    Draws with too many divergences are thrown away, never mixed with later ones.
+    Draws with too many divergences, or made before a bridge, are never mixed with later ones.
     """
     options = chains.options
     stops = [options.draws] if options.draws else list(_STOPS)
@@ -94,18 +95,20 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
     while True:
         made = sum(leg["lp"].shape[1] for leg in legs)
         stop = next(own for own in stops if own > made)
-        legs.append(chains.advance(min(LEG, stop - made), runner))
+        legs.append(chains.draw(min(LEG, stop - made), runner))
         divergences = sum(int(leg["diverging"].sum()) for leg in legs)
+        discarding = circumstances.discarding(sum(leg["lp"].size for leg in legs), divergences)
         if restarts and divergences >= MAX_DIVERGENT_SHARE * options.chains * stop:
-            circumstances = circumstances.discarding(
-                sum(leg["lp"].size for leg in legs), divergences
-            )
             chains.mend(legs, runner)
-            restarts, legs = restarts - 1, []
+            circumstances, restarts, legs = discarding, restarts - 1, []
         elif made + LEG >= stop:
-            values = np.concatenate([leg["values"] for leg in legs], axis=1)[..., estimate.free]
+            values = np.concatenate([leg["values"] for leg in legs], axis=1)
             may_go_on = stop < stops[-1] and not circumstances.endless_tails
-            if may_go_on and _is_worth_more(growth_for_slowest(values), stop):
+            growth = growth_for_slowest(values[..., estimate.free]) if may_go_on else 0
+            if growth > _WORTH_A_BRIDGE and chains.bridge(values):
+                circumstances, legs = discarding, []
+                continue
+            if _is_worth_more(growth, stop):
                 continue
             record: dict[str, Any] = join_records([_with_advice(estimate, leg) for leg in legs])
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
