@@ -63,18 +63,19 @@ def unfused(number: jax.Array) -> jax.Array:
 def compile_options(device: Any, quick: bool) -> dict[str, Any]:
     """Those of our options that this XLA knows and the user has not set."""
     wanted = _FASTER | _QUICKER if quick else _FASTER
-    return {
-        name: value
-        for name, value in wanted.items()
-        if device.platform == "cpu" and name not in os.environ["XLA_FLAGS"] and _is_known(name)
-    }
+    if device.platform != "cpu":
+        return {}
+    unset = {name: value for name, value in wanted.items() if name not in os.environ["XLA_FLAGS"]}
+    if _are_known(*_FASTER, *_QUICKER):  # one trial, where each takes a compilation
+        return unset
+    return {name: value for name, value in unset.items() if _are_known(name)}
 
 
 @cache
-def _is_known(option: str) -> bool:
-    value: Any = (_FASTER | _QUICKER)[option]
+def _are_known(*options: str) -> bool:
+    tried: Any = {name: (_FASTER | _QUICKER)[name] for name in options}
     try:
-        jax.jit(lambda zero: zero).lower(0.0).compile({option: value})
+        jax.jit(lambda zero: zero).lower(0.0).compile(tried)
     except jax.errors.JaxRuntimeError:
         return False
     return True
