@@ -241,7 +241,7 @@ def test_projections_from_overturned_draws_say_so_now_and_later(
 
 @pytest.mark.slow
 def test_model_24s_draws_miss_its_lower_optimum(unaware):
-    result = quietly(jaxcrab.assess, "nsrkc-24.0", runs=60, peels=1, simulations=4)
+    result = quietly(jaxcrab.assess, "nsrkc-24.0", peels=1, draws=1000, simulations=4)
     fit, lower = result.summary["sample"]["optima"]
     assert fit["objective"] - lower["objective"] == pytest.approx(1.786, abs=0.002)
     assert (fit["visited"], lower["visited"]) == (True, False)
