@@ -12,6 +12,7 @@ from jaxcrab.compute.programs import Program
 
 LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES = 32
+_JOINED = 64  # batches
 
 ItemT = TypeVar("ItemT")
 
@@ -75,14 +76,21 @@ class BatchedProgram(LaneProgram):
         """Results for any number of vectors and one model, stacked on the host."""
         lanes = self._lanes or lanes_for(model)
 
-        def share(batches: Sequence[Sequence[np.ndarray]]) -> list[Any]:
+        def joined(outputs: Sequence[Any]) -> Any:
+            return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
+
+        def share(batches: Sequence[Sequence[np.ndarray]]) -> Any:
             call = self.bind([model] * lanes)
-            return [jax.device_get(call(np.array(fill_lanes(rows, lanes)))) for rows in batches]
+            # Joined a few at a time, since each small array holds far more memory than its numbers.
+            return [
+                joined([jax.device_get(call(np.array(fill_lanes(rows, lanes)))) for rows in some])
+                for some in chunks(batches, _JOINED)
+            ]
 
         batches = chunks(list(values), lanes)
         shares = on_all_cores(share, chunks(batches, -(-len(batches) // len(current_places()))))
-        outputs = [output for outputs in shares for output in outputs]
-        return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(values)], *outputs)
+        outputs = joined([output for outputs in shares for output in outputs])
+        return jax.tree.map(lambda rows: rows[: len(values)], outputs)
 
 
 def lanes_for(model: Any, device: str | None = None) -> int:
