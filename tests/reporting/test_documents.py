@@ -215,7 +215,7 @@ def test_a_past_assessment_is_read_from_a_run_folder_and_from_each_gmacs_version
         (b"Year SSB x\n2020 1 0\n2021 -nan 0\n\n", "line 3, SSB: expected a number"),
         (b"Year SSB x\n2020 1200 0\n2021 12", "cut short"),
         (b"mod_yrs\n 2020 2021\nssb\n 1\n", "line 4, ssb: expected 2 values"),
-        (gzip.compress(b"Year SSB x\n2020 1 0\n")[:-9], "cannot be unzipped"),
+        (gzip.compress(b"Year SSB x\n2020 1 0\n", mtime=0)[:-9], "cannot be unzipped"),
     ],
 )
 def test_a_bad_past_assessment_is_refused(tmp_path, content, words):
