@@ -228,11 +228,12 @@ def test_files_cannot_extend_each_other(variant):
         jaxcrab.load(variant("", base="variant.toml"))
 
 
-def test_mutated_files_give_a_model_or_a_clear_error(folder):
+@pytest.mark.parametrize("mutations", [100, pytest.param(300, marks=pytest.mark.slow)])
+def test_mutated_files_give_a_model_or_a_clear_error(folder, mutations):
     rng, refused = random.Random(0), 0
     paths = [folder / "model.toml"] * 5 + sorted(folder.glob("*.csv"))
     junk = ["", "0", "-1", "1e999", "99999999999", "x", '"', "[]", "{}", "true", "false", ",", "\n"]
-    for _ in range(300):
+    for _ in range(mutations):
         path = rng.choice(paths)
         original = path.read_text()
         text = re.sub(r"#.*", "", original)
@@ -244,7 +245,7 @@ def test_mutated_files_give_a_model_or_a_clear_error(folder):
             assert error.file is not None
             refused += 1
         path.write_text(original)
-    assert 200 < refused < 300
+    assert 2 / 3 < refused / mutations < 1
 
 
 def test_rows_left_out_are_counted():
