@@ -10,10 +10,11 @@ import jax
 from jaxcrab.compute.store import COMPILED, cache_folder, cache_limit
 
 # XLA's CPU backend dispatches each operation of a large loop body by itself, which costs more
-# than a year of crab arithmetic. Loops under this size become one kernel. XLA ignores extra
-# options that it does not know, so a release without this one is only slower.
+# than a year of crab arithmetic. Loops under this size become one kernel. A loop over the size
+# classes that is unrolled is no longer vectorized. XLA ignores extra options that it does not
+# know, so a release without these is only slower.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
-_FUSE_SMALL_LOOPS = f"{_EXTRA_OPTIONS}=xla_cpu_small_while_loop_byte_threshold=100000000"
+_LOOPS = "xla_cpu_small_while_loop_byte_threshold=100000000,xla_cpu_disable_loop_unrolling"
 _ASYNC = "jax_cpu_enable_async_dispatch"
 _FASTER: dict[str, Any] = {
     # The library that XLA hands large sums to first writes out all their terms.
@@ -22,6 +23,7 @@ _FASTER: dict[str, Any] = {
     # Runs already fill the cores, and no kernel is large enough to gain from being split.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
     "xla_cpu_multi_thread_eigen": False,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
 # These save a large model about a third of its compilation, and it runs as fast.
 _QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
@@ -29,11 +31,11 @@ _QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": 
 
 @cache
 def configure() -> None:
-    """Call before the first JAX operation; later, the XLA option is without effect."""
+    """Call before the first JAX operation; later, the XLA options are without effect."""
     cache_limit()  # refuses a bad one before any work
     flags = os.environ.get("XLA_FLAGS", "")
     if _EXTRA_OPTIONS not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {_FUSE_SMALL_LOOPS}".strip()
+        os.environ["XLA_FLAGS"] = f"{flags} {_EXTRA_OPTIONS}={_LOOPS}".strip()
     # Otherwise JAX takes most of every GPU's memory, even for a run on the CPU.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     # Every result is waited for at once, so handing a call to another thread only costs time.
@@ -49,15 +51,6 @@ def configure() -> None:
         jax.config.update("jax_compilation_cache_dir", str(compiled))
         if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-
-
-def unfused(number: jax.Array) -> jax.Array:
-    """The same number, by a way that keeps the loop around it from becoming one kernel.
-
-    A kernel that holds a whole gradient takes three times as long to compile as its parts do.
-    XLA fuses no loop that sorts.
-    """
-    return jax.lax.sort(jax.numpy.stack([number, number]))[0]
 
 
 def compile_options(device: Any, quick: bool) -> dict[str, Any]:

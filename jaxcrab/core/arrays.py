@@ -27,10 +27,20 @@ def once(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The same array, which is then computed once, and so is its slope in a backward pass.
 
     XLA repeats cheap arithmetic within each of its uses, however many. It never repeats a division,
-    and it learns only later that this one is by 1.
+    and it learns only later that this one is by 1. The passing axis keeps it from writing the
+    result over an operand, which it would do one number at a time.
     """
     _, one = jax.lax.optimization_barrier((jax.lax.stop_gradient(array), 1.0))
-    return array / one
+    return jax.lax.optimization_barrier(jax.lax.optimization_barrier(array[None]) / one)[0]
+
+
+def unfused(number: Int[Array, ""]) -> Int[Array, ""]:
+    """The same number, by a way that keeps the loop around it from becoming one kernel.
+
+    A kernel that holds a whole gradient takes three times as long to compile as its parts do, and
+    within a kernel matrices are multiplied by plain loops. XLA fuses no loop that sorts.
+    """
+    return jax.lax.sort(jax.numpy.stack([number, number]))[0]
 
 
 def rough_product(matrix: Float[Leaf, "row column"], vector: Float[Array, " column"]) -> Array:

@@ -15,8 +15,10 @@ from jaxtyping import Array, Float
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _DROP = 22.0  # the log density falls this far from its peak before it is neglected
+_VECTOR = 8  # numbers
 
 Points = Float[Array, "*#shape"]
+Integrals = Float[Array, "*shape"]
 
 
 def log_gamma(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -29,25 +31,32 @@ def log_gamma(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 @jax.custom_jvp
-def gamma_log_mass(lower: Points, upper: Points, shape: Points) -> Float[Array, "*shape"]:
-    """ln P(lower < X < upper) for a gamma variable of unit scale, with 0 < lower < upper."""
-    return _integrate(lower, upper, shape)[0] - log_gamma(shape)
+def log_gamma_between(log_lower: Points, log_upper: Points, shape: Points) -> Integrals:
+    """The log of the integral of x^(shape - 1) exp(-x), between two points given by their logs.
+
+    Less ``log_gamma(shape)``, it is the log of a gamma variable's mass there, at unit scale.
+    """
+    return _integrate(log_lower, log_upper, shape)[0]
 
 
-@gamma_log_mass.defjvp
+@log_gamma_between.defjvp
 def _differentiate(points: tuple[Points, ...], changes: tuple[Points, ...]) -> tuple[Array, Array]:
     """By the density at each end, and by the mean of ln X, which cost far less than the rule's."""
     *ends, shape = points
     log_integral, mean_log = _integrate(*points)
-    log_whole, digamma = jax.jvp(log_gamma, (shape,), (jnp.ones_like(shape),))
-    at_lower, at_upper = (jnp.exp((shape - 1) * jnp.log(end) - end - log_integral) for end in ends)
-    change = at_upper * changes[1] - at_lower * changes[0] + (mean_log - digamma) * changes[2]
-    return log_integral - log_whole, change
+    at_lower, at_upper = (jnp.exp(shape * end - jnp.exp(end) - log_integral) for end in ends)
+    return log_integral, at_upper * changes[1] - at_lower * changes[0] + mean_log * changes[2]
 
 
-def _integrate(lower: Points, upper: Points, shape: Points) -> tuple[Array, Array]:
-    """The log of the integral of x^(shape - 1) exp(-x), and the mean of ln x under it."""
-    low, high, shape = jnp.broadcast_arrays(jnp.log(lower), jnp.log(upper), shape)
+def _integrate(*points: Points) -> tuple[Integrals, Integrals]:
+    """The log of that integral, and the mean of ln x under it."""
+    layout = jnp.broadcast_shapes(*map(jnp.shape, points))
+    count = math.prod(layout)
+    # In one row of whole vectors, which a processor takes several times as fast as a ragged end.
+    low, high, shape = (
+        jnp.pad(jnp.broadcast_to(own, layout).ravel(), (0, -count % _VECTOR), constant_values=1.0)
+        for own in points
+    )
     fixed_shape = jax.lax.stop_gradient(shape)
     peak = jax.lax.stop_gradient(jnp.clip(jnp.log(shape), low, high))
     curvature = jnp.exp(peak)
@@ -55,16 +64,16 @@ def _integrate(lower: Points, upper: Points, shape: Points) -> tuple[Array, Arra
     # The log density at distance d is lower by at least slope d + curvature d^2 / 2 to the right,
     # and by slope d + curvature d^2 / (2 + d) to the left.
     right = 2 * _DROP / (slope + jnp.sqrt(slope**2 + 2 * _DROP * curvature))
-    right = jnp.minimum(right, jnp.log1p((_DROP + curvature * right) / curvature))
+    right = jnp.minimum(right, jnp.log(1 + right + _DROP / curvature))
     linear = 2 * slope - _DROP
     left = 4 * _DROP / (linear + jnp.sqrt(linear**2 + 8 * _DROP * (slope + curvature)))
     low, high = jnp.maximum(low, peak - left), jnp.minimum(high, peak + right)
 
-    half_width = (high - low) / 2
-    # Nodes are on the first axis, so that a processor's vectors run along the many intervals.
-    nodes, weights = (own.reshape(-1, *[1] * shape.ndim) for own in (_NODES, _WEIGHTS))
-    node = (low + high) / 2 + half_width * nodes
-    height = fixed_shape * peak - curvature
-    weighted = jnp.exp(shape * node - jnp.exp(node) - height) * weights
-    total = weighted.sum(axis=0)
-    return height + jnp.log(half_width * total), jnp.sum(weighted * node, axis=0) / total
+    half_width, height = (high - low) / 2, fixed_shape * peak - curvature
+    node = low + half_width * (1 + _NODES[:, None])
+    density = jnp.exp(shape * node - jnp.exp(node) - height)
+    total, moment = (
+        jnp.einsum("nx,n->x", density, own) for own in (_WEIGHTS, _WEIGHTS * (1 + _NODES))
+    )
+    found = height + jnp.log(half_width * total), low + half_width * moment / total
+    return found[0][:count].reshape(layout), found[1][:count].reshape(layout)

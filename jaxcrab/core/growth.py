@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
 from jax.scipy.special import ndtr
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.gamma import gamma_log_mass
+from jaxcrab.core.arrays import Leaf, once, take
+from jaxcrab.core.gamma import log_gamma, log_gamma_between
 
 # Keeps a row defined when the whole normal density lies outside the classes open to it.
 _LEAST_MASS = 1e-100
@@ -52,8 +52,9 @@ def gamma_increment_growth(
     midpoints = (edges[:-1] + edges[1:]) / 2
     lower = edges[end] - midpoints[start]
     upper = jnp.where(end == classes - 1, _UNREACHABLE_SIZE, edges[end + 1] - midpoints[start])
-    mass = jnp.exp(gamma_log_mass(lower / scale, upper / scale, increment[start] / scale))
-    larger = jnp.zeros((classes, classes)).at[start, end].set(mass)
+    shape, limits = increment / scale, (jnp.log(own) - jnp.log(scale) for own in (lower, upper))
+    log_mass = log_gamma_between(*limits, take(shape, start)) - take(once(log_gamma(shape)), start)
+    larger = _as_matrix(jnp.exp(log_mass), start, end, classes, 0.0)
     return larger + jnp.diag(1 - larger.sum(axis=1))
 
 
@@ -63,8 +64,20 @@ def gamma_size_growth(
     """A gamma size after the molt, cut to the same or a larger class, and rescaled."""
     classes = len(mean_size)
     start, end = np.triu_indices(classes)
-    log_mass = gamma_log_mass(edges[end] / scale, edges[end + 1] / scale, mean_size[start] / scale)
-    return jax.nn.softmax(jnp.full((classes, classes), -jnp.inf).at[start, end].set(log_mass))
+    logs = jnp.log(edges) - jnp.log(scale)
+    shares = log_gamma_between(take(logs, end), take(logs, end + 1), take(mean_size, start) / scale)
+    return jax.nn.softmax(_as_matrix(shares, start, end, classes, -jnp.inf))
+
+
+def _as_matrix(
+    entries: Float[Array, " entry"],
+    rows: Int[np.ndarray, " entry"],
+    columns: Int[np.ndarray, " entry"],
+    classes: int,
+    elsewhere: float,
+) -> Float[Array, "from_size to_size"]:
+    flat = jnp.full(classes**2, elsewhere).at[rows * classes + columns]
+    return flat.set(entries, unique_indices=True, mode="promise_in_bounds").reshape(classes, -1)
 
 
 def with_open_top(edges: Float[Leaf, " edge"]) -> Float[Array, " edge"]:

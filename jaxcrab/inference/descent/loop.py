@@ -22,8 +22,7 @@ from jaxcrab.compute.batching import (
     lanes_for,
 )
 from jaxcrab.compute.devices import current_places, on_all_cores
-from jaxcrab.compute.runtime import unfused
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, unfused
 from jaxcrab.inference.descent.box import Box, Number, Vector
 
 # Above this many parameters, fixed ones included, Hessians cost more than the steps that they save.
@@ -107,31 +106,36 @@ def _step(task: Round, walk: _Walk, value: Number, gradient: Vector) -> _Walk:
 def _loop(
     models: Any, tasks: Round, tables: Float[Array, "lane row parameter"], rows: Int[Array, ""]
 ) -> Any:
-    """With ``rows``, that many of each table's points are replaced by their gradients."""
+    """With ``rows``, the objective and gradient at that many of each table's points."""
     is_table = rows > 0
 
     def in_a_lane(model: Any, task: Round, table: Float[Array, "row parameter"]) -> Any:
         def goes_on(carry: Any) -> Bool[Array, ""]:
-            row, _, _, walk = carry
+            row, *_, walk = carry
             # With one answer for all lanes, no lane's state has to be kept from before its turn.
             live = jax.lax.psum(walk.live, LANE) > 0 if len(tables) > 1 else walk.live
             return jnp.where(is_table, row < rows, live)
 
         def once(carry: Any) -> Any:
-            row, heights, table, walk = carry
-            point = jnp.where(is_table, table[row], walk.trial)
+            row, point, heights, slopes, walk = carry
             value, gradient = jax.value_and_grad(model.objective)(point)
             # Unlike a branch, a loop of no turns or one does not copy the matrix.
             walk = jax.lax.fori_loop(
                 0, 1 - is_table, lambda _, own: _step(task, own, value, gradient), walk
             )
             write = jax.lax.dynamic_update_index_in_dim
-            heights, table = write(heights, value, row, 0), write(table, gradient, row, 0)
-            return unfused(row + is_table), heights, table, walk
+            heights, slopes = write(heights, value, row, 0), write(slopes, gradient, row, 0)
+            row = unfused(row + is_table)
+            return row, due(row, walk), heights, slopes, walk
 
-        first = jnp.zeros_like(rows), jnp.zeros(len(table)), table, _begin(task)
-        _, heights, table, walk = jax.lax.while_loop(goes_on, once, first)
-        return (*walk.best, walk.steps), (heights, table)
+        def due(row: Int[Array, ""], walk: _Walk) -> Vector:
+            """Chosen a turn ahead, or XLA would repeat the choice wherever a parameter is read."""
+            return jnp.where(is_table, table[row], walk.trial)
+
+        row, walk = jnp.zeros_like(rows), _begin(task)
+        first = row, due(row, walk), jnp.zeros(len(table)), jnp.zeros_like(table), walk
+        *_, heights, slopes, walk = jax.lax.while_loop(goes_on, once, first)
+        return (*walk.best, walk.steps), (heights, slopes)
 
     return each_lane(in_a_lane, models, tasks, tables)
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.linalg import lapack
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, parameter_scale
 
 Matrix = Float[np.ndarray, "free free"]
 
 _LEAST_EIGENVALUE = 1e-8
+_SMALL_TRIANGLE = 25  # rows in each half
 _PROBES, _PASSES = 16, 4  # for a diagonal
 
 
@@ -22,18 +22,36 @@ def positive_curvature(second: Matrix, scale: Float[np.ndarray, " free"]) -> Mat
     return (vectors * np.maximum(abs(eigenvalues), _LEAST_EIGENVALUE)) @ vectors.T / units
 
 
-def damped_inverse(second: Matrix, scale: Float[np.ndarray, " free"], damping: float) -> Matrix:
+def damped_inverse(
+    second: Matrix, scale: Float[np.ndarray, " free"], damping: float, *, is_positive: bool = False
+) -> Matrix:
     """The inverse of a Hessian that is made positive, with ``damping`` added to each eigenvalue.
 
     Eigenvalues are in units of the scale, and are worked out only if some are not positive.
     """
-    units, added = np.outer(scale, scale), damping + _LEAST_EIGENVALUE
-    scaled = second * units if np.isfinite(second).all() else np.eye(len(scale))
-    if not lapack.dpotrf(scaled + np.diag(np.full(len(scale), added / 2)))[1]:
-        triangle = lapack.dpotri(lapack.dpotrf(scaled + np.diag(np.full(len(scale), added)))[0])[0]
-        return (triangle + np.triu(triangle, 1).T) * units
-    eigenvalues, vectors = np.linalg.eigh(scaled)
-    return (vectors / (abs(eigenvalues) + added)) @ vectors.T * units
+    added, diagonal = damping + _LEAST_EIGENVALUE, np.diag_indices(len(scale))
+    scaled = second * scale * scale[:, None] if np.isfinite(second).all() else np.eye(len(scale))
+    try:
+        damped = scaled.copy()
+        if not is_positive:  # with room to spare
+            damped[diagonal] = scaled[diagonal] + added / 2
+            np.linalg.cholesky(damped.T)
+        damped[diagonal] = scaled[diagonal] + added
+        root = _invert_lower(np.linalg.cholesky(damped.T)) * scale
+    except np.linalg.LinAlgError:
+        eigenvalues, vectors = np.linalg.eigh(scaled)
+        root = vectors.T * scale / np.sqrt(abs(eigenvalues) + added)[:, None]
+    return root.T @ root
+
+
+def _invert_lower(triangle: Matrix) -> Matrix:
+    """In place, by halves. SciPy's routine would stop every other thread while it ran."""
+    if (half := len(triangle) // 2) <= _SMALL_TRIANGLE:
+        triangle[:] = np.tril(np.linalg.inv(triangle))
+    else:
+        first, last = _invert_lower(triangle[:half, :half]), _invert_lower(triangle[half:, half:])
+        triangle[half:, :half] = -last @ triangle[half:, :half] @ first
+    return triangle
 
 
 def inverse_diagonal(

@@ -11,7 +11,8 @@ Values = Float[np.ndarray, "*shape"]
 
 
 def lognormal_interval(estimate: Values, error: Values) -> tuple[Values, Values]:
-    spread = np.exp(Z_95 * error / np.where(estimate > 0, estimate, np.inf))
+    with np.errstate(over="ignore"):  # an error far above its estimate leaves no upper limit
+        spread = np.exp(Z_95 * error / np.where(estimate > 0, estimate, np.inf))
     return estimate / spread, estimate * spread
 
 

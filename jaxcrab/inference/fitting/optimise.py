@@ -237,12 +237,12 @@ class _Batch:
                 second, among = self.hessians[run], moving[run, can_move[run]]
             else:
                 second, among = guide, moving[run, self.free]
-            second, scale = second[np.ix_(among, among)], box.scale[run, own]
+            second, scale = second[among].compress(among, axis=1), box.scale[run, own]
+            second[np.diag_indices(len(own))] += stiffness[run, own]
             steepest = abs(at.gradient[run, own] * scale).max(initial=0)
             damping = max(_DAMPING * steepest, stage.least_damping)
-            inverse[run][np.ix_(own, own)] = damped_inverse(
-                second + np.diag(stiffness[run, own]), scale, damping
-            )
+            found = damped_inverse(second, scale, damping, is_positive=guide is not None)
+            inverse[run][np.outer(moving[run], moving[run])] = found.ravel()
         return inverse
 
     def place(self, run: int, moves: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from scipy import optimize, special, stats
 
 import jaxcrab
 from jaxcrab.core import growth
-from jaxcrab.core.gamma import gamma_log_mass, log_gamma
+from jaxcrab.core.gamma import log_gamma, log_gamma_between
 from jaxcrab.formats.bundled import bundled_models
 from jaxcrab.inference.derived import derive, derive_one
 from jaxcrab.models.seasonal.equations.dynamics import Calendar, YearRates, run_up, run_year
@@ -23,6 +23,10 @@ TRUTH = bundled_models()["simulated-crab"].with_name("truth.par")
 @pytest.fixture(scope="module")
 def crab_values(crab_fit):
     return crab_fit.tables["parameters"]["estimate"].to_numpy()
+
+
+def gamma_log_mass(lower, upper, shape):
+    return log_gamma_between(jax.numpy.log(lower), jax.numpy.log(upper), shape) - log_gamma(shape)
 
 
 def test_gamma_mass_matches_scipy():

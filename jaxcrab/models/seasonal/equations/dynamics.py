@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.arrays import Leaf, unfused
 from jaxcrab.core.growth import molt_and_grow
 
 Numbers = Float[Array, "sex maturity shell size"]
@@ -20,6 +20,7 @@ _Doubling = tuple[Array, Array, Array]  # the stock, and a block of years' stock
 
 _MATURE, _IMMATURE, _NEW_SHELL = 0, 1, 0
 _DOUBLINGS = 10
+_SMALL_MATRIX = 24  # rows, up to which plain loops multiply faster than a library is called
 LONGEST_RUN_UP = 2**_DOUBLINGS - 1  # years
 
 
@@ -138,6 +139,7 @@ def _run_by_doubling(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""
 
     def double(carry: _Doubling, digit: Array) -> tuple[_Doubling, None]:
         stock, block_stock, block_map = carry
+        digit = unfused(digit) if stock.shape[-1] > _SMALL_MATRIX else digit
         stock = jnp.where(digit, stock @ block_map + block_stock, stock)
         return (stock, block_stock @ block_map + block_stock, block_map @ block_map), None
 

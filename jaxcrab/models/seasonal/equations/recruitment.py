@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.gamma import gamma_log_mass
+from jaxcrab.core.gamma import log_gamma_between
 from jaxcrab.core.likelihoods import normal
 from jaxcrab.core.parameters import Block, Values
 from jaxcrab.models.seasonal.equations.schedules import Schedule
@@ -85,9 +85,9 @@ class Recruitment(eqx.Module):
         size_class = np.arange(len(edges) - 1)
         if self.size_form == "gamma":
             reached = size_class[: last_class.max() + 1]
-            lower, upper = edges[: len(reached)] / scale, edges[1 : len(reached) + 1] / scale
+            logs = jnp.log(edges[: len(reached) + 1]) - jnp.log(scale)
             shares = jax.nn.softmax(
-                gamma_log_mass(lower, upper, mean / scale), where=reached <= last_class
+                log_gamma_between(logs[:, :-1], logs[:, 1:], mean / scale), where=reached <= last_class
             )
             return jnp.pad(shares, ((0, 0), (0, len(size_class) - len(reached))))
         # The Tanner crab form. Its shape really is divided by the scale twice.

@@ -27,7 +27,7 @@ from jaxcrab.models.seasonal.reference.average_year import (
     Scalar,
 )
 
-_GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 40
+_GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 24
 _ABOVE_BETA = 1e-9  # of Bmsy: keeps a stock that is fished down to beta on the open side of it
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up
 _QUANTITIES = (
