@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from jaxcrab.compute.devices import current_places, on_all_cores, takes_gpu_path
 from jaxcrab.compute.programs import Program
+from jaxcrab.compute.runtime import Effort
 
 LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES = 32
@@ -49,9 +50,9 @@ def each_lane(function: Callable[..., Any], models: Any, *arguments: Any) -> Any
 class LaneProgram:
     """A function of stacked models and other arguments, which spreads its work by ``each_lane``."""
 
-    def __init__(self, function: Callable[..., Any], *, quick: bool = False) -> None:
-        """A single lane's program is always compiled ``quick``."""
-        self.batched, self._single = Program(function, quick=quick), Program(function, quick=True)
+    def __init__(self, function: Callable[..., Any], *, effort: Effort = "full") -> None:
+        """``effort`` is for several lanes. A single lane's program is compiled lightly."""
+        self.batched, self._single = Program(function, effort=effort), Program(function)
 
     def bind(self, models: Sequence[Any]) -> Callable[..., Any]:
         """The function of the other arguments, for a full batch of models of one structure."""
@@ -72,18 +73,28 @@ class BatchedProgram(LaneProgram):
         batched.__qualname__ = f"{function.__qualname__}.batched"
         super().__init__(batched)
 
-    def over(self, model: Any, values: Float[np.ndarray, "row parameter"]) -> Any:
-        """Results for any number of vectors and one model, stacked on the host."""
+    def over(
+        self,
+        model: Any,
+        values: Float[np.ndarray, "row parameter"],
+        keep: Callable[[Any], Any] = lambda outputs: outputs,
+    ) -> Any:
+        """Results for any number of vectors and one model, stacked on the host.
+
+        ``keep`` chooses among the function's outputs, so that the others take no memory.
+        """
         lanes = self._lanes or lanes_for(model)
 
         def joined(outputs: Sequence[Any]) -> Any:
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
+            return jax.tree.map(
+                lambda *parts: np.concatenate(list(map(np.asarray, parts))), *outputs
+            )
 
         def share(batches: Sequence[Sequence[np.ndarray]]) -> Any:
             call = self.bind([model] * lanes)
             # Joined a few at a time, since each small array holds far more memory than its numbers.
             return [
-                joined([jax.device_get(call(np.array(fill_lanes(rows, lanes)))) for rows in some])
+                joined([keep(call(np.array(fill_lanes(rows, lanes)))) for rows in some])
                 for some in chunks(batches, _JOINED)
             ]
 

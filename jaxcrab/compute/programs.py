@@ -19,7 +19,7 @@ from jax import export
 
 from jaxcrab.compute.devices import current_places
 from jaxcrab.compute.packing import Packing
-from jaxcrab.compute.runtime import compile_options
+from jaxcrab.compute.runtime import Effort, compile_options
 from jaxcrab.compute.store import checked_entries, read_traced, write_traced
 from jaxcrab.source import source_digest
 
@@ -32,12 +32,11 @@ _ON_ONE_DEVICE = (  # JAX 0.12 renames it
 class Program:
     """A pure function ``(fixed, *arguments)`` of pytrees, returning dicts and tuples of arrays.
 
-    ``bind`` sends ``fixed``, usually a model, to the device once for many calls. ``quick`` asks
-    for less work from the compiler.
+    ``bind`` sends ``fixed``, usually a model, to the device once for many calls.
     """
 
-    def __init__(self, function: Callable[..., Any], *, quick: bool = False) -> None:
-        self.function, self._quick = function, quick
+    def __init__(self, function: Callable[..., Any], *, effort: Effort = "light") -> None:
+        self.function, self._effort = function, effort
         self._compiled: dict[object, Callable[..., Any]] = {}
         self._lock = threading.Lock()
 
@@ -92,7 +91,7 @@ class Program:
                     program.__name__ = label
                     on_device = _ON_ONE_DEVICE(device)
                     lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
-                    options: Any = compile_options(device, self._quick)
+                    options: Any = compile_options(device, self._effort)
                     self._compiled[memory_key] = lowered.compile(options)
             return self._compiled[memory_key]
 

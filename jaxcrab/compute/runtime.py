@@ -3,7 +3,7 @@
 import os
 import warnings
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import jax
 
@@ -16,6 +16,7 @@ from jaxcrab.compute.store import COMPILED, cache_folder, cache_limit
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _LOOPS = "xla_cpu_small_while_loop_byte_threshold=100000000,xla_cpu_disable_loop_unrolling"
 _ASYNC = "jax_cpu_enable_async_dispatch"
+_TRACEBACKS = "jax_traceback_in_locations_limit"
 _FASTER: dict[str, Any] = {
     # The library that XLA hands large sums to first writes out all their terms.
     "xla_cpu_experimental_ynn_fusion_type": "",
@@ -25,8 +26,16 @@ _FASTER: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
-# These save a large model about a third of its compilation, and it runs as fast.
+# These halve a large model's compilation, and cost its gradient under a fifth of its speed.
 _QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+
+# What is asked of the compiler. The least suits a program that runs only a few times.
+Effort = Literal["full", "light", "least"]
+_OPTIONS: dict[Effort, dict[str, Any]] = {
+    "full": _FASTER,
+    "light": _FASTER | _QUICKER,
+    "least": _FASTER | _QUICKER | {"xla_backend_optimization_level": 0},
+}
 
 
 @cache
@@ -41,6 +50,9 @@ def configure() -> None:
     # Every result is waited for at once, so handing a call to another thread only costs time.
     if _ASYNC in jax.config.values and _ASYNC.upper() not in os.environ:
         jax.config.update(_ASYNC, False)
+    # Noting where each operation came from slows tracing, and the loading of what is stored.
+    if _TRACEBACKS in jax.config.values and _TRACEBACKS.upper() not in os.environ:
+        jax.config.update(_TRACEBACKS, 0)
     if jax.config.values["jax_compilation_cache_dir"] is None:
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
         compiled = cache_folder() / COMPILED
@@ -53,9 +65,9 @@ def configure() -> None:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
-def compile_options(device: Any, quick: bool) -> dict[str, Any]:
+def compile_options(device: Any, effort: Effort) -> dict[str, Any]:
     """Those of our options that this XLA knows and the user has not set."""
-    wanted = _FASTER | _QUICKER if quick else _FASTER
+    wanted = _OPTIONS[effort]
     if device.platform != "cpu":
         return {}
     unset = {name: value for name, value in wanted.items() if name not in os.environ["XLA_FLAGS"]}

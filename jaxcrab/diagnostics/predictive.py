@@ -1,6 +1,6 @@
 """Each draw's log likelihood by observation, and data simulated from draws."""
 
-from itertools import product
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +17,6 @@ from jaxcrab.models.interface import Itemised, Model
 from jaxcrab.models.observation_table import CATCH
 
 _REPLICATES = 100  # from each chain
-_AT_ONCE = 1000
 
 
 def _pointwise(model: Any, values: Values) -> tuple[Array, ...]:
@@ -55,11 +54,9 @@ def check_predictions(
     thinned = np.unique(np.linspace(0, draws - 1, _REPLICATES).astype(int))
     seeds = np.random.default_rng([seed, 3]).integers(2**32, size=(chains * len(thinned), 2))
     with runner.showing("Checks", None):
-        # A few draws at a time, so that only the scores of them all are ever held.
         scores = np.empty((chains, draws, len(rows)))
-        for chain, first in product(range(chains), range(0, draws, _AT_ONCE)):
-            block = chain, slice(first, first + _AT_ONCE)
-            scores[block] = POINTWISE.over(model, values[block])[0]
+        for chain, own in enumerate(values):
+            scores[chain] = POINTWISE.over(model, own, keep=itemgetter(0))
         some = np.concatenate(values[:, thinned])
         _, found, (observed, *_) = POINTWISE.over(model, some)
         expected, replicated = REPLICATE.over(model, np.hstack([some, seeds]))

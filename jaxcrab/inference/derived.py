@@ -34,7 +34,7 @@ def _detail(model: Model, values: Values) -> dict[str, Any]:
     }
 
 
-DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, quick=True)
+DERIVE, _DETAIL = BatchedProgram(_derive), Program(_detail, effort="least")
 
 
 def derive(

@@ -30,7 +30,7 @@ def _simulate(model: Model, values: Values, seed: Array) -> list[Array]:
     )
 
 
-SIMULATE = Program(_simulate, quick=True)
+SIMULATE = Program(_simulate)
 
 
 def simulated_models(

@@ -93,8 +93,8 @@ def run_stages(
 ) -> Result:
     """Fit, then run each further stage that is ``chosen``, with its options.
 
-    Later stages' programs are compiled while earlier ones run. So is ``on_fit`` called, with a
-    result that holds the fit alone.
+    Later stages' programs are compiled while earlier ones run. ``on_fit`` is called beside the
+    sampler, with a result that holds the fit alone, and the sweeps' verdict on it.
     """
     StateRule.of(model)  # refuses a strategy that does not suit the model
     chosen, searched = dict(chosen), {}
@@ -126,9 +126,11 @@ def run_stages(
             stages = {"fit": replace(stage, warnings=(*stage.warnings, *versions)), **searched}
         if projection:
             background.enter_context(meanwhile(projection.compile, fitted))
-        if on_fit:
-            background.enter_context(meanwhile(on_fit, gather("fit", model, stages, {}, given)))
         swept = {name: _SWEEPS[name].run(fitted, own, runner) for name, own in sweeps.items()}
+        if on_fit:
+            alone = gather("fit", model, stages, {}, given)
+            alone.summary["all_converged"] &= all(own.converged for own in swept.values())
+            background.enter_context(meanwhile(on_fit, alone))
         if sampling:
             stages["sample"] = sampling.run(fitted, swept.get("jitter"), runner)
         stages |= swept

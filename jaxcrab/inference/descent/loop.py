@@ -140,7 +140,7 @@ def _loop(
     return each_lane(in_a_lane, models, tasks, tables)
 
 
-LOOP = LaneProgram(_loop, quick=True)
+LOOP = LaneProgram(_loop, effort="light")
 
 
 class Descent:
@@ -187,13 +187,20 @@ def gradients_at(
     parts_of_each = max(1, lanes * cores // len(models))
     rows = -(-max(map(len, points)) // parts_of_each)
     rows = -(-rows // -(-rows // _ROWS))  # in equal turns
-    parts = [(number, part) for number, own in enumerate(points) for part in chunks([*own], rows)]
+    parts = [
+        (number, own[first : first + rows])
+        for number, own in enumerate(points)
+        for first in range(0, len(own), rows)
+    ]
+    descents: dict[object, Descent] = {}
 
-    def launch(batch: Sequence[tuple[int, Any]]) -> list[tuple[int, Any, Any]]:
-        full = fill_lanes(batch, lanes)
-        longest = max(len(part) for _, part in batch)
-        table = np.array([fill_lanes(part, longest) for _, part in full])
-        heights, slopes = Descent([models[number] for number, _ in full]).tabulate(table)
+    def launch(batch: Sequence[tuple[int, Points]]) -> list[tuple[int, Any, Any]]:
+        owners, full = zip(*fill_lanes(batch, lanes), strict=True)
+        if (key := (owners, current_places()[0])) not in descents:
+            descents[key] = Descent([models[number] for number in owners])
+        turns = np.arange(max(map(len, full)))
+        table = np.array([part.take(turns, axis=0, mode="clip") for part in full])
+        heights, slopes = descents[key].tabulate(table)
         return [
             (number, heights[lane, : len(part)], slopes[lane, : len(part)])
             for lane, (number, part) in enumerate(batch)

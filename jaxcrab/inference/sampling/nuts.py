@@ -137,7 +137,7 @@ def _run_blocks(
     )
 
 
-RUN_BLOCK, RUN_BLOCKS = Program(_run_block, quick=True), Program(_run_blocks, quick=True)
+RUN_BLOCK, RUN_BLOCKS = Program(_run_block), Program(_run_blocks)
 
 
 class Leg(NamedTuple):

@@ -22,7 +22,7 @@ def _residuals(fixed: tuple[Any, Array], values: Values) -> Array:
     return fixed[0].ridge_residuals(values, fixed[1])
 
 
-_ANCHOR, _RESIDUALS = Program(_anchor, quick=True), Program(_residuals, quick=True)
+_ANCHOR, _RESIDUALS = Program(_anchor, effort="least"), Program(_residuals)
 
 
 def _residuals_at(model: Model, anchor: np.ndarray, points: Rows) -> Rows:
