@@ -114,7 +114,8 @@ def test_a_hop_lands_as_many_standard_deviations_from_the_centre():
     centres, step = 20 * generator.standard_normal((3, 5)), generator.standard_normal(5)
     roots = np.eye(5) + 0.3 * generator.standard_normal((3, 5, 5))
     hops, start = Hops.between(centres, roots), centres[1] + roots[1] @ step
-    there, _ = jax.jit(Hops.propose)(hops, Bends.none(5), start, np.array([0.1, 0, 1]))
+    there, log_jacobian = jax.jit(Hops.propose)(hops, Bends.none(5), start, np.array([0.1, 0, 1]))
+    assert log_jacobian == pytest.approx(np.diff(np.linalg.slogdet(roots)[1])[1])
     distance = np.linalg.norm(np.linalg.solve(roots[2], there - centres[2]))
     assert distance == pytest.approx(np.linalg.norm(step))
 

@@ -12,7 +12,13 @@ from scipy.special import ndtri
 
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import LEVELS, SPANS, Bends, spans
-from jaxcrab.inference.sampling.whitening import Square, local_root, moved_by, rewhitened
+from jaxcrab.inference.sampling.whitening import (
+    Square,
+    local_root,
+    moved_by,
+    precision_of,
+    rewhitened,
+)
 
 _KNOTS, _CORNER = np.array([-5, -1.2, 0, 1.2, 5]), np.array(0.6)  # in standard deviations
 _STRETCH = 0.3, 3.0  # the least and the most
@@ -65,18 +71,11 @@ def _joined(groups: list[_Leaders]) -> Bends:
     return bends
 
 
-def _precision(shape: Square) -> Square:
-    moving, precision = np.ix_(*[moved_by(shape)] * 2), np.zeros_like(shape)
-    inverse = np.linalg.inv(shape[moving])
-    precision[moving] = inverse.T @ inverse
-    return precision
-
-
 def _next_level(
     shape: Square, unbent: Rows, gradients: Rows, leads: Bool[np.ndarray, " free"], most: int
 ) -> _Leaders:
     """The next level of leaders, among those that the earlier ones' bends have left to follow."""
-    moves, precision = moved_by(shape), _precision(shape)
+    moves, precision = moved_by(shape), precision_of(shape)
     root = local_root(precision[np.ix_(moves, moves)])
     misfit = np.linalg.solve(root, unbent[:, moves].T).T - gradients[:, moves] @ root
     leader = np.flatnonzero(~leads)[_most_bent(unbent[:, ~leads], misfit, most)]

@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy.linalg
 from jaxtyping import Float
-from scipy.ndimage import gaussian_filter1d
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.formats.runs.journal import Arrays
@@ -18,7 +17,7 @@ MOST_BRIDGES = 3
 
 _SLOWEST, _LAG = 12, 10  # parameters that a direction may mix, and draws
 _PERSISTENT = 0.5  # the least correlation over that lag, along a direction that gets a bridge
-_BINS, _BLUR = 100, 1.5  # of the draws along a direction; the second is in bins
+_BINS, _BLUR, _REACH = 100, 1.5, 6  # of the draws along a direction; the last two are in bins
 # In log density: the shallowest valley that is bridged, the most that is filled, and the rise above
 # its lower rim. A higher bridge is crossed more often, but fewer of its draws are kept.
 _SHALLOWEST, _DEEPEST, _ARCH = 0.7, 4.0, 0.7
@@ -68,6 +67,9 @@ class Thinning:
             for before, own in zip(self._waiting, added, strict=False)
         ] or added
 
+    def clear(self) -> None:
+        self._waiting = []
+
     @property
     def ready(self) -> int:
         return min((int(own["kept"].sum()) for own in self._waiting), default=0)
@@ -104,7 +106,9 @@ def _slow_directions(
 def _valley(along: Float[np.ndarray, " draw"]) -> tuple[float, float, float] | None:
     """The centre, width and height of a bell that fills the deepest valley."""
     counts, edges = np.histogram(along, _BINS)
-    density = np.log(gaussian_filter1d(counts.astype(float), _BLUR) + 0.1)
+    bell = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / _BLUR) ** 2)
+    blurred = np.convolve(np.pad(counts, _REACH, "symmetric"), bell / bell.sum(), "valid")
+    density = np.log(blurred + 0.1)
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     below = np.cumsum(counts) / len(along)
     depths = (rims - density) * (np.minimum(below, 1 - below) > _LEAST_SHARE)

@@ -108,14 +108,15 @@ class Chains:
         moves = [given(shapes[own], held) @ generator.standard_normal(len(held)) for own in starts]
         self.positions = around.within_walls(model, centres[starts], np.array(moves))
         self.step_size = _FIRST_STEP
-        self._unkept: list[Arrays] = []  # the records of warm-up and of discarded draws
+        # The values, and whether each diverged, of warm-up and of discarded draws.
+        self._unkept: list[tuple[np.ndarray, np.ndarray]] = []
         self._thinning: Thinning | None = None
 
     def warm_up(self, runner: Runner) -> None:
         ends, seen = np.round(np.cumsum([0, *_WINDOWS]) * self.options.warmup), []
         for window, length in enumerate(np.diff(ends).astype(int).tolist(), start=1):
             record = self.advance(length, runner, adapt=True)
-            self._unkept.append(record)
+            self._unkept.append((record["values"], record["diverging"]))
             rows = self.kernel.coordinates.unbent(
                 np.concatenate(record["position"]), np.concatenate(record["gradient"])
             )
@@ -125,10 +126,9 @@ class Chains:
 
     def mend(self, discarded: list[Arrays], runner: Runner) -> None:
         """After too many divergences, widen their funnel and warm up again, or cut the step."""
-        self._unkept += discarded
+        self._unkept += [(own["values"], own["diverging"]) for own in discarded]
         values, diverging = (
-            np.concatenate([np.concatenate(own[key]) for own in self._unkept])
-            for key in ("values", "diverging")
+            np.concatenate(np.concatenate(own, axis=1)) for own in zip(*self._unkept, strict=True)
         )
         around = self.kernel.coordinates
         draws, can_widen = values[:, around.free], around.shape.any(axis=1)
@@ -140,7 +140,8 @@ class Chains:
             self.warm_up(runner)
         else:
             self.step_size *= _SHORTER
-            self._thinning = self._thinning and Thinning(self.kernel.bridges, self.options.seed)
+            if self._thinning:
+                self._thinning.clear()
 
     def _refit(
         self,

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import Bends
-from jaxcrab.inference.sampling.whitening import Square, local_root
+from jaxcrab.inference.sampling.whitening import local_root, precision_of
 
 MOST_MODES, HOPS = 8, 2  # the second is in a transition
 
@@ -54,7 +54,9 @@ class Hops(NamedTuple):
         log_volumes, (padded, pulls) = np.zeros(MOST_MODES), np.zeros((2, MOST_MODES, free))
         offsets, levels = centres - centres[0], np.full(MOST_MODES, -np.inf)
         if used > 1:
-            first, *others = map(_parameter_by_parameter, roots)
+            # Other roots would let a loose parameter, which is seldom normal, spill into precise
+            # ones. These pair each parameter's scatter in one mode with its own in another.
+            first, *others = (local_root(precision_of(root)) for root in roots)
             inverse = np.linalg.inv(first)
             for mode, root in enumerate(others, start=1):
                 left, sizes, right = np.linalg.svd(inverse @ root - np.eye(free))
@@ -98,12 +100,3 @@ class Hops(NamedTuple):
         landed, of_end = bends(proposed)
         log_jacobian = maps * (self.log_volumes[end] - self.log_volumes[start] + of_start - of_end)
         return proposed, jnp.where(self.nearest(landed) == end, log_jacobian, -jnp.inf)
-
-
-def _parameter_by_parameter(root: Square) -> Square:
-    """A root that pairs each parameter's scatter in one mode with the same one's in another.
-
-    Other roots would let a loose parameter, which is seldom normal, spill into precise ones.
-    """
-    inverse = np.linalg.inv(root)
-    return local_root(inverse.T @ inverse)

@@ -45,6 +45,14 @@ def given(shape: Square, held: Bool[np.ndarray, " free"]) -> Square:
     return found
 
 
+def precision_of(shape: Square) -> Square:
+    """The inverse of the covariance that has this root. Parameters that do not move have zeros."""
+    moving, precision = np.ix_(*[moved_by(shape)] * 2), np.zeros_like(shape)
+    inverse = np.linalg.inv(shape[moving])
+    precision[moving] = inverse.T @ inverse
+    return precision
+
+
 def local_root(precision: Square) -> Square:
     """The root of a covariance whose every column is as nearly one parameter's as it can be."""
     unit = np.diag(precision) ** -0.5

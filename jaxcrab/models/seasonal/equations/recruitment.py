@@ -87,7 +87,8 @@ class Recruitment(eqx.Module):
             reached = size_class[: last_class.max() + 1]
             logs = jnp.log(edges[: len(reached) + 1]) - jnp.log(scale)
             shares = jax.nn.softmax(
-                log_gamma_between(logs[:, :-1], logs[:, 1:], mean / scale), where=reached <= last_class
+                log_gamma_between(logs[:, :-1], logs[:, 1:], mean / scale),
+                where=reached <= last_class,
             )
             return jnp.pad(shares, ((0, 0), (0, len(size_class) - len(reached))))
         # The Tanner crab form. Its shape really is divided by the scale twice.
