@@ -64,6 +64,24 @@ def test_a_search_goes_down_from_well_to_well(searched):
     assert optima["holds_first_fit"].tolist() == (spares.round(1) == 1.2).tolist()
 
 
+class TwoFamilies(Trend):
+    """Wells around the start, and far away others that go down 1 further."""
+
+    def extra(self, values):
+        hollows = jnp.minimum(4 * (values[2] - 1.2) ** 2, 2 * (values[2] - 12) ** 2 - 1)
+        return hollows - 0.5 * jnp.cos(2 * np.pi * values[2] / 0.3)
+
+
+def test_a_search_follows_up_a_poor_member_of_another_family(monkeypatch):
+    first = fits.fit_model(make(TwoFamilies, spare=(1.2, -np.inf, np.inf)), Runner())
+    starts = np.tile(first.values, (BATCH, 1))
+    starts[0, 2] = 11.1
+    monkeypatch.setattr(search_module, "_scattered_starts", lambda *_: starts)
+    found = search(first, 1, Runner())
+    assert found.ends[1].objective > first.optimum.objective + 0.5
+    assert found.best.optimum.objective == pytest.approx(first.optimum.objective - 1)
+
+
 def test_a_search_stops_by_its_rule(searched):
     runs = searched.tables["search"]
     batch_of_best = -(-runs.query("optimum == 1")["run"].min() // BATCH)

@@ -49,10 +49,17 @@ def fit_model(model: Model, runner: Runner, saved: np.ndarray | None = None) -> 
 
 
 def refit(
-    estimate: Estimate, runs: Sequence[Run], runner: Runner, *, scrutiny: Scrutiny = "saddle"
+    estimate: Estimate,
+    runs: Sequence[Run],
+    runner: Runner,
+    scrutiny: Scrutiny = "saddle",
+    guide: np.ndarray | None = None,
 ) -> list[Refit]:
-    """Fit variations of an estimate's model. A run that fails has a status that says why."""
-    task = partial(_fit_batch, estimate.free, estimate.guide)
+    """Fit variations of an estimate's model. A run that fails has a status that says why.
+
+    The runs start from the estimate's curvature, unless they have another ``guide``.
+    """
+    task = partial(_fit_batch, estimate.free, estimate.guide if guide is None else guide)
     outcomes = runner.map(
         task, [(run, scrutiny) for run in runs], lanes_for(estimate.model, runner.device)
     )

@@ -98,7 +98,7 @@ def search(result: Result) -> Figure:
     groups = {
         "First fit": runs["converged"] & (runs["start"] == "fit"),
         "Scattered start": runs["converged"] & (runs["start"] == "jitter"),
-        "Move from the best": runs["converged"] & runs["start"].isin(["hop", "shake"]),
+        "Move from an optimum": runs["converged"] & ~runs["start"].isin(["fit", "jitter"]),
         "Not converged": ~runs["converged"],
     }
     for index, (label, chosen) in enumerate(groups.items()):
