@@ -12,7 +12,7 @@ from scipy.optimize import lsq_linear
 from jaxcrab import Parameter, Parameters
 from jaxcrab.compute import programs
 from jaxcrab.inference.descent import loop
-from jaxcrab.inference.fitting.estimate import off_saddles, settle, with_saddle
+from jaxcrab.inference.fitting.estimate import examine, off_saddles, settle, with_saddle
 from jaxcrab.inference.fitting.optimise import Run, minimise
 
 SIZE = 12
@@ -120,6 +120,14 @@ def test_the_gpus_path_gives_the_same_ends_in_a_few_launches(monkeypatch, launch
     launches.clear()
     minimise(runs[:1], FREE)
     assert launches.count(1) > launches.count(32) > 0  # only its Hessians are wide
+
+
+@pytest.mark.parametrize(("depth", "is_saddle"), [(1e-14, False), (1e-9, True)])
+def test_curvature_as_faint_as_a_rounding_error_is_flat_and_no_saddle(depth, is_saddle):
+    model = problem(limit=3, design=np.eye(30, SIZE) * (FREE > 0), wells=depth * (FREE == 0))
+    (top,) = minimise([Run(model, np.zeros(SIZE), near=True)], FREE)
+    found = examine(model, top).curvature
+    assert (found.downward, found.flat) == (([["x0"]], []) if is_saddle else ([], [["x0"]]))
 
 
 def test_a_fit_leaves_one_saddle_after_another():

@@ -21,8 +21,9 @@ from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import fit_model
-from jaxcrab.models.interface import Model, Projectable
+from jaxcrab.models.interface import GmacsListed, Model, Projectable
 from jaxcrab.options import Options, PlaceOptions, ProjectOptions, SampleOptions, SearchOptions
+from jaxcrab.progress import show_progress
 from jaxcrab.results import Result, Stage
 from jaxcrab.sweeps.jitter import jitter_stage
 from jaxcrab.sweeps.missing_survey import missing_survey_stage, survey_fleets
@@ -144,5 +145,7 @@ def run_stages(
     result.record.update(backend=place.device, resumed_runs=journal.resumed if journal else 0)
     for table in result.tables.values():
         table["fit_converged"] = stages["fit"].converged
-    result = with_gmacs_output(result, model, fitted.values, fitted)
+    is_slow = bool(sampling) and isinstance(model, GmacsListed)  # it goes through every draw
+    with show_progress("GMACS's files", None, visible=progress and is_slow):
+        result = with_gmacs_output(result, model, fitted.values, fitted)
     return replace(result, gmacs_par=as_gmacs_par(fitted, converged=stages["fit"].converged))

@@ -98,7 +98,7 @@ def examine(model: Model, optimum: Optimum) -> Estimate:
         parameters.estimated & ((values <= parameters.lower) | (values >= parameters.upper))
     )
     second, interior = hessian(model, values, free), ~on_bound[free]
-    curvature = analyse_hessian(parameters, free[interior], second[np.ix_(interior, interior)])
+    curvature = analyse_hessian(parameters, values, free[interior], second[np.ix_(interior, interior)])
     return Estimate(
         model,
         _marked(optimum, curvature),
@@ -138,7 +138,7 @@ def _inspect(model: Any, optimum: Optimum, held: int) -> tuple[Optimum, Curvatur
     # One-sided differences cost half as much, but their error can look like a saddle.
     for central in (False, True):
         second = hessian(model, values, interior, central=central)
-        if not (curvature := analyse_hessian(parameters, interior, second)).downward:
+        if not (curvature := analyse_hessian(parameters, values, interior, second)).downward:
             break
     return _marked(optimum, curvature), curvature
 

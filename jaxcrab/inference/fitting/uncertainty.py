@@ -9,13 +9,16 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxcrab.core.parameters import Parameters
-from jaxcrab.inference.derivatives import Rows, differences
+from jaxcrab.inference.derivatives import Rows, differences, parameter_scale
 from jaxcrab.inference.derived import derive
 from jaxcrab.models.interface import Model
 
 # An eigenvalue of the Hessian, scaled to a unit diagonal, below which differencing cannot tell it
 # from zero.
 _SINGULAR = 1e-7
+# A curvature over a large step, below which it is not scaled up to 1: rounding errors in a
+# parameter that changes nothing would then look like a saddle.
+_FAINT = 1e-4
 _UNIFORM_SD = 12**-0.5  # as a share of the range
 _NAMED_SHARE = 0.3  # of the largest element of a direction, for a parameter to be named in it
 
@@ -54,6 +57,7 @@ class Curvature:
 
 def analyse_hessian(
     parameters: Parameters,
+    values: Float[np.ndarray, " parameter"],
     positions: Int[np.ndarray, " interior"],
     hessian: Float[np.ndarray, "interior interior"],
 ) -> Curvature:
@@ -63,7 +67,8 @@ def analyse_hessian(
     def named(directions: np.ndarray) -> list[list[str]]:
         return [names[abs(d) >= _NAMED_SHARE * abs(d).max()].tolist() for d in directions.T]
 
-    unit = np.maximum(abs(np.diag(hessian)), 1e-12) ** -0.5
+    faint = _FAINT / parameter_scale(parameters, values)[positions] ** 2
+    unit = np.maximum(abs(np.diag(hessian)), faint) ** -0.5
     eigenvalues, vectors = np.linalg.eigh(hessian * np.outer(unit, unit))
     upward = eigenvalues > _SINGULAR
     root = unit[:, None] * vectors[:, upward] / np.sqrt(eigenvalues[upward])
