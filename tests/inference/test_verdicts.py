@@ -380,6 +380,16 @@ def test_discarded_draws_and_their_divergences_are_reported(monkeypatch):
     assert (summary["discarded_draws"], summary["discarded_divergences"]) == (4 * chains.LEG, 26)
 
 
+@pytest.mark.parametrize("height", [-1, 1])
+def test_draws_that_find_a_lower_optimum_than_the_fit_say_so(height):
+    model = shaped("normal", 1.45, 0.1, height, spare=(0.95, -np.inf, np.inf))
+    result = quietly(jaxcrab.sample, model, draws=250)
+    fitted = result.summary["fit"]["objective"]
+    said = [own for own in result.warnings if "not at the lowest optimum" in own]
+    assert len(said) == (height < 0)
+    assert all(f"reached {fitted - 1:.3f} against {fitted:.3f}" in own for own in said)
+
+
 def test_the_step_size_is_tuned_to_its_target():
     tuning = Tuning.starting_at(0.05)
     for _ in range(300):

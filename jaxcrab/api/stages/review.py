@@ -1,19 +1,25 @@
-"""The posterior's verdict, where jitter or a search has found other optima."""
+"""The posterior beside other optima: those that jitter or a search found, or its own draws."""
 
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from jaxcrab.api.stages.saved import has_density_of
+from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.formats.runs.run_folder import TABLES, read_run
+from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.inference.fitting.fits import refit
+from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.sampling.modes import MOST_MISSED
 from jaxcrab.models.interface import Model
 from jaxcrab.results import Stage, stage_summaries
 from jaxcrab.sweeps.jitter import other_ends
+from jaxcrab.sweeps.optima import SAME_OPTIMUM
 
 
 def saved_jitter(model: Model, given: ParameterFile | None) -> Stage | None:
@@ -46,6 +52,33 @@ def review_posterior(estimate: Estimate, sample: Stage, jitter: Stage | None) ->
     if missed["mass_share"].sum() < MOST_MISSED:
         return sample
     return _overturned(sample, _reason(missed, estimate.model.description.weight_unit))
+
+
+def with_lower_optimum(estimate: Estimate, sample: Stage, runner: Runner) -> Stage:
+    """The sample's stage, with a warning if its chains have found a lower optimum than the fit.
+
+    Each chain's best draw starts a fit.
+    """
+    saved, model = cast(Any, sample.posterior), estimate.model
+    draws, best = (
+        saved["posterior"]["parameters"].to_numpy(),
+        saved["sample_stats"]["lp"].to_numpy(),
+    )
+    starts = np.tile(estimate.values, (len(draws), 1))
+    starts[:, estimate.free] = draws[np.arange(len(draws)), best.argmax(axis=1)]
+    runs = [Run(model, start, brief=True) for start in starts]
+    fitted, ends = estimate.optimum.objective, refit(estimate, runs, runner, "none")
+    if not (lower := [end for end, _ in ends if end.objective < fitted - SAME_OPTIMUM]):
+        return sample
+    lowest = min(lower, key=lambda end: end.objective)
+    here, there = derive(model, np.array([estimate.values, lowest.values]))[0]["ofl"]
+    advice = f", with an OFL of {there:.4g} against {here:.4g} ({model.description.weight_unit})"
+    warning = (
+        "The fit is not at the lowest optimum: a fit from one of the posterior's draws reached "
+        f"{lowest.objective:.3f} against {fitted:.3f}{advice * model.description.gives_advice}. "
+        "Add --search, which looks for the lowest and starts the chains from the optima it finds."
+    )
+    return replace(sample, warnings=(*sample.warnings, warning))
 
 
 def _reason(missed: pd.DataFrame, unit: str) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcrab.advice.distributions import compile_sampling, sample_stage
-from jaxcrab.api.stages.review import review_posterior, saved_jitter
+from jaxcrab.api.stages.review import review_posterior, saved_jitter, with_lower_optimum
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.fitting.estimate import Estimate
@@ -32,4 +32,6 @@ class SamplingStep(NamedTuple):
             if all(are_apart(estimate.model, own.values, other) for other in optima)
         ]
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
+        if not jitter and not estimate.rivals:  # which would have said so
+            sample = with_lower_optimum(estimate, sample, runner)
         return review_posterior(estimate, sample, jitter)

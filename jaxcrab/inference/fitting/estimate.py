@@ -98,7 +98,9 @@ def examine(model: Model, optimum: Optimum) -> Estimate:
         parameters.estimated & ((values <= parameters.lower) | (values >= parameters.upper))
     )
     second, interior = hessian(model, values, free), ~on_bound[free]
-    curvature = analyse_hessian(parameters, values, free[interior], second[np.ix_(interior, interior)])
+    curvature = analyse_hessian(
+        parameters, values, free[interior], second[np.ix_(interior, interior)]
+    )
     return Estimate(
         model,
         _marked(optimum, curvature),
