@@ -26,7 +26,7 @@ MAX_RHAT, MIN_ESS, MAX_DIVERGENT_SHARE, MIN_BFMI = 1.01, 400, 0.0025, 0.3
 MAX_MONTE_CARLO_ERROR = 0.02
 
 _SLOWEST, _SCREENED = 5, 30  # parameters that are named, and that are judged first
-# A bound holds a parameter when this share of the draws is this many standard deviations from it.
+# A bound holds a parameter when over this share of the draws is this many standard deviations from it.
 _PRESSING, _CLOSE = 0.01, 0.1
 _ADVICE = {"ofl": "the OFL", "abc_pstar": "the P* ABC"}
 
@@ -71,7 +71,8 @@ def judge(
     table = mixing(draws, ("rhat", "ess_bulk", "ess_tail")).set_index(names)
     worst, pooled = worst_of(table), np.concatenate(draws)
     advice = advice_precision(ofl, options.pstar, options.extra_cv)
-    summary = {
+    is_slow = _are_slow(worst)
+    summary: dict[str, Any] = {
         "draws": diverging.size,
         "divergences": int(diverging.sum()),
         "discarded_draws": circumstances.discarded_draws,
@@ -87,7 +88,7 @@ def judge(
             for name, size in worst["ess_bulk"].nsmallest(_SLOWEST).items()
         ],
         "divergence_cause": _divergence_cause(names, pooled, diverging.ravel()),
-        "needs_prior": _limited_by_bounds(estimate, pooled, circumstances.plateaus),
+        "needs_prior": _limited_by_bounds(estimate, pooled, circumstances.plateaus, is_slow),
         "optima": [],  # only jitter or a search can find others
     }
     of_advice = _of_advice(advice, ofl) if estimate.model.description.gives_advice else ()
@@ -101,7 +102,7 @@ def judge(
         groups = [[name] for name in dict.fromkeys(own.rpartition(" ")[0] for own in tails)]
         failures, growth = [_Failure(improper + mending_priors(estimate, groups))], 0.0
     elif not options.draws and (
-        flat := [[own["name"]] for own in summary["needs_prior"] if _is_slow(worst, own["name"])]
+        flat := [[own["name"]] for own in summary["needs_prior"] if own["name"] in names[is_slow]]
     ):
         named = ", ".join(name for (name,) in flat)
         failures.append(
@@ -120,8 +121,9 @@ def growth_for_slowest(draws: Float[np.ndarray, "chain draw free"]) -> float:
     return max((own.growth for own in _of_parameters(worst)), default=0.0)
 
 
-def _is_slow(worst: pd.DataFrame, name: str) -> bool:
-    return any(_of_parameters(worst.loc[[name]]))
+def _are_slow(worst: pd.DataFrame) -> Bool[np.ndarray, " free"]:
+    sizes = worst[["ess_bulk", "ess_tail"]].min(axis=1)
+    return ((worst["rhat"] > MAX_RHAT) | (sizes < MIN_ESS)).to_numpy()
 
 
 def _high_rhat(rhat: float, name: object, remedy: str) -> _Failure:
@@ -191,9 +193,15 @@ def _divergence_cause(
 
 
 def _limited_by_bounds(
-    estimate: Estimate, draws: Float[np.ndarray, "draw free"], plateaus: list[int]
+    estimate: Estimate,
+    draws: Float[np.ndarray, "draw free"],
+    plateaus: list[int],
+    is_slow: Bool[np.ndarray, " free"],
 ) -> list[dict[str, str]]:
-    """Parameters without a prior of any shape, whose bounds do a prior's work."""
+    """Parameters without a prior of any shape, whose bounds do a prior's work.
+
+    For one that the chains move slowly in, a rare visit to a bound is enough.
+    """
     parameters = estimate.model.parameters
     shaped, found = has_shaped_prior(parameters), []
     for column, position in enumerate(estimate.free):
@@ -201,7 +209,7 @@ def _limited_by_bounds(
         sides = [
             side
             for side, bound in zip(("lower", "upper"), bounds, strict=True)
-            if np.mean(abs(own - bound) < _CLOSE * own.std()) >= _PRESSING
+            if np.mean(abs(own - bound) < _CLOSE * own.std()) > _PRESSING * ~is_slow[column]
         ]
         if not shaped[position] and (sides or column in plateaus):
             reached = "both bounds" if sides[1:] else f"the {''.join(sides)} bound"
