@@ -1,6 +1,7 @@
 """The devices that programs run on, and threads that keep them all busy."""
 
 import os
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import AbstractContextManager, contextmanager
@@ -21,6 +22,8 @@ OutputT = TypeVar("OutputT")
 
 # Set to 1, this makes a CPU do its work as a GPU would, for tests and for counting launches.
 GPU_PATH_VARIABLE = "JAXCRAB_GPU_PATH"
+
+_HEAD_START = 0.05  # seconds, for the work at hand to begin before any in the background
 
 # A place for each thread: a device, which several may share.
 _places: ContextVar[tuple[Any, ...]] = ContextVar("places")
@@ -88,6 +91,7 @@ def one_thread_for_algebra() -> AbstractContextManager[Any]:
 def meanwhile(task: Callable[..., object], *arguments: Any) -> Iterator[None]:
     """Compile on a core that would be idle. Any error is met again where the program is used."""
     with ThreadPoolExecutor(1) as background:
+        background.submit(time.sleep, _HEAD_START)
         background.submit(copy_context().run, task, *arguments)
         yield
 

@@ -27,6 +27,9 @@ _TRACED_LIBRARIES = ("jax", "jaxlib", "equinox", "optax", "numpyro")
 _ON_ONE_DEVICE = (  # JAX 0.12 renames it
     getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
 )
+# Python runs one thread at a time. Traced in turn, the first program can be compiled while the next
+# is traced; traced together, neither is ready until both are.
+_TRACING = threading.RLock()
 
 
 class Program:
@@ -83,14 +86,15 @@ class Program:
                 key = hashlib.sha256(json.dumps([identity, code]).encode()).hexdigest()
                 with jax.default_device(device), checked_entries(key) as label:
                     is_kept = ours and code is not None
-                    function = _traced(flat, shapes, key, code, device).call if is_kept else flat
+                    with _TRACING:
+                        function = _traced(flat, shapes, key, code, device).call if is_kept else flat
 
-                    def program(*leaves: Any) -> Any:
-                        return function(*leaves)
+                        def program(*leaves: Any) -> Any:
+                            return function(*leaves)
 
-                    program.__name__ = label
-                    on_device = _ON_ONE_DEVICE(device)
-                    lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
+                        program.__name__ = label
+                        on_device = _ON_ONE_DEVICE(device)
+                        lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
                     options: Any = compile_options(device, self._effort)
                     self._compiled[memory_key] = lowered.compile(options)
             return self._compiled[memory_key]
