@@ -87,7 +87,9 @@ class Program:
                 with jax.default_device(device), checked_entries(key) as label:
                     is_kept = ours and code is not None
                     with _TRACING:
-                        function = _traced(flat, shapes, key, code, device).call if is_kept else flat
+                        function = (
+                            _traced(flat, shapes, key, code, device).call if is_kept else flat
+                        )
 
                         def program(*leaves: Any) -> Any:
                             return function(*leaves)

@@ -10,7 +10,7 @@ from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, parameter_scale
 Matrix = Float[np.ndarray, "free free"]
 
 _LEAST_EIGENVALUE = 1e-8
-_SMALL_TRIANGLE = 25  # rows in each half
+_BLOCK = 48  # rows of a triangle that are worked on at once
 _PROBES, _PASSES = 16, 4  # for a diagonal
 
 
@@ -29,28 +29,39 @@ def damped_inverse(
 
     Eigenvalues are in units of the scale, and are worked out only if some are not positive.
     """
-    added, diagonal = damping + _LEAST_EIGENVALUE, np.diag_indices(len(scale))
-    scaled = second * scale * scale[:, None] if np.isfinite(second).all() else np.eye(len(scale))
+    added = damping + _LEAST_EIGENVALUE
+    if not np.isfinite(second).all():
+        second = np.diag(scale**-2.0)
     try:
-        damped = scaled.copy()
         if not is_positive:  # with room to spare
-            damped[diagonal] = scaled[diagonal] + added / 2
-            np.linalg.cholesky(damped.T)
-        damped[diagonal] = scaled[diagonal] + added
-        root = _invert_lower(np.linalg.cholesky(damped.T)) * scale
+            np.linalg.cholesky(second + np.diag(added / 2 / scale**2))
+        damped = second.copy()
+        damped[np.diag_indices(len(scale))] += added / scale**2
+        return _inverse_from_factor(np.linalg.cholesky(damped.T))
     except np.linalg.LinAlgError:
-        eigenvalues, vectors = np.linalg.eigh(scaled)
-        root = vectors.T * scale / np.sqrt(abs(eigenvalues) + added)[:, None]
-    return root.T @ root
+        units = np.outer(scale, scale)
+        eigenvalues, vectors = np.linalg.eigh(second * units)
+        return (vectors / (abs(eigenvalues) + added)) @ vectors.T * units
+
+
+def _inverse_from_factor(triangle: Matrix) -> Matrix:
+    """In place, from a Cholesky factor. SciPy's routine would stop all other threads as it ran."""
+    _invert_lower(triangle)
+    for first in range(0, len(triangle), _BLOCK):
+        rows, below = slice(first, first + _BLOCK), triangle[first:, : first + _BLOCK]
+        triangle[rows, : rows.stop] = below[:, rows].T @ below
+        triangle[:first, rows] = triangle[rows, :first].T
+    return triangle
 
 
 def _invert_lower(triangle: Matrix) -> Matrix:
-    """In place, by halves. SciPy's routine would stop every other thread while it ran."""
-    if (half := len(triangle) // 2) <= _SMALL_TRIANGLE:
+    """In place, by halves."""
+    if len(triangle) <= _BLOCK:
         triangle[:] = np.tril(np.linalg.inv(triangle))
     else:
+        half = len(triangle) // 2
         first, last = _invert_lower(triangle[:half, :half]), _invert_lower(triangle[half:, half:])
-        triangle[half:, :half] = -last @ triangle[half:, :half] @ first
+        triangle[half:, :half] = -(last @ triangle[half:, :half] @ first)
     return triangle
 
 

@@ -122,6 +122,7 @@ class _Batch:
         self.descent = Descent(self.models)
         self.steps = np.zeros(len(runs), dtype=int)
         self.hessians: dict[int, np.ndarray] = {}  # each run's last, of all that it can move
+        self.last: tuple[Reached, Box] | None = None  # the end of a round
         self.moves = np.array([model.parameters.estimated for model in self.models])
         self.moves &= np.arange(self.moves.shape[1]) != [[run.held] for run in runs]
 
@@ -175,7 +176,7 @@ class _Batch:
     ) -> tuple[Lanes, Lanes]:
         """Give each run's objective and largest gradient at the end of a stage."""
         box = self.box(moves, stage.barrier)
-        at, live = self.descent.look(self.values, box), chosen.copy()
+        at, live = self.look(box), chosen.copy()
 
         def steepest() -> Lanes:
             return box.largest_gradient(at.position, at.gradient)
@@ -200,6 +201,19 @@ class _Batch:
                 live &= (at.value < before[0] - 1e-9) | (steepest() < before[1] / 2)
         return at.value, steepest()
 
+    def look(self, box: Box) -> Reached:
+        """The objective where the runs are. A change of barrier alone needs no launch."""
+        if self.last:
+            at, before = self.last
+            is_same = at.position is self.values and np.array_equal(before[:2], box[:2])  # bounds
+            if is_same and box.barrier.all():
+                (old, old_slope, _), (new, slope, _) = (
+                    own.barrier_at(at.position) for own in (before, box)
+                )
+                value, gradient = at.value - old + new, at.gradient - old_slope + slope
+                return at._replace(value=value, gradient=gradient)
+        return self.descent.look(self.values, box)
+
     def take_hessians(self, box: Box, live: Lanes, *, is_fresh: bool) -> None:
         runs = np.flatnonzero(live).tolist()
         if due := [run for run in runs if is_fresh or run not in self.hessians]:
@@ -215,7 +229,7 @@ class _Batch:
         )
         inverse = self.inverse(stage, box, at, live, guide)
         at = self.descent.take(Round(self.values, box, inverse, steps, *limits))
-        self.values, self.steps = at.position, self.steps + at.steps
+        self.values, self.steps, self.last = at.position, self.steps + at.steps, (at, box)
         return at
 
     def inverse(

@@ -26,7 +26,7 @@ MAX_RHAT, MIN_ESS, MAX_DIVERGENT_SHARE, MIN_BFMI = 1.01, 400, 0.0025, 0.3
 MAX_MONTE_CARLO_ERROR = 0.02
 
 _SLOWEST, _SCREENED = 5, 30  # parameters that are named, and that are judged first
-# A bound holds a parameter when over this share of the draws is this many standard deviations from it.
+# A bound holds a parameter if over this share of the draws is within so many standard deviations.
 _PRESSING, _CLOSE = 0.01, 0.1
 _ADVICE = {"ofl": "the OFL", "abc_pstar": "the P* ABC"}
 
