@@ -19,7 +19,7 @@ from jax import export
 
 from jaxcrab.compute.devices import current_places
 from jaxcrab.compute.packing import Packing
-from jaxcrab.compute.runtime import Effort, compile_options
+from jaxcrab.compute.runtime import Effort, compile_with
 from jaxcrab.compute.store import checked_entries, read_traced, write_traced
 from jaxcrab.source import source_digest
 
@@ -97,8 +97,7 @@ class Program:
                         program.__name__ = label
                         on_device = _ON_ONE_DEVICE(device)
                         lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
-                    options: Any = compile_options(device, self._effort)
-                    self._compiled[memory_key] = lowered.compile(options)
+                    self._compiled[memory_key] = compile_with(lowered, device, self._effort)
             return self._compiled[memory_key]
 
 

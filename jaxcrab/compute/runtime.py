@@ -65,22 +65,22 @@ def configure() -> None:
             jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
 
 
-def compile_options(device: Any, effort: Effort) -> dict[str, Any]:
-    """Those of our options that this XLA knows and the user has not set."""
-    wanted = _OPTIONS[effort]
+def compile_with(lowered: Any, device: Any, effort: Effort) -> Any:
+    """Compile with those of our options that this XLA knows and the user has not set."""
     if device.platform != "cpu":
-        return {}
-    unset = {name: value for name, value in wanted.items() if name not in os.environ["XLA_FLAGS"]}
-    if _are_known(*_FASTER, *_QUICKER):  # one trial, where each takes a compilation
-        return unset
-    return {name: value for name, value in unset.items() if _are_known(name)}
+        return lowered.compile()
+    flags = os.environ["XLA_FLAGS"]
+    unset = {name: value for name, value in _OPTIONS[effort].items() if name not in flags}
+    try:
+        return lowered.compile(unset)
+    except jax.errors.JaxRuntimeError:
+        return lowered.compile(dict(own for own in unset.items() if _is_known(*own)))
 
 
 @cache
-def _are_known(*options: str) -> bool:
-    tried: Any = {name: (_FASTER | _QUICKER)[name] for name in options}
+def _is_known(option: str, value: Any) -> bool:
     try:
-        jax.jit(lambda zero: zero).lower(0.0).compile(tried)
+        jax.jit(lambda zero: zero).lower(0.0).compile({option: value})
     except jax.errors.JaxRuntimeError:
         return False
     return True

@@ -8,6 +8,7 @@ import pytest
 from conftest import edit
 
 import jaxcrab
+from jaxcrab.compute import runtime
 from jaxcrab.compute.batching import stack_models
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
@@ -37,6 +38,11 @@ def count_traces(tmp_path, monkeypatch):
         return len(traces)
 
     return call
+
+
+def test_an_option_that_this_compiler_lacks_is_left_out(count_traces, model, monkeypatch):
+    monkeypatch.setitem(runtime._OPTIONS["light"], "xla_of_another_release", True)
+    assert count_traces(model) == 1
 
 
 def test_edited_data_reuse_the_program_and_a_new_structure_does_not(count_traces, model, folder):
