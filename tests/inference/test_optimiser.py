@@ -12,6 +12,7 @@ from scipy.optimize import lsq_linear
 from jaxcrab import Parameter, Parameters
 from jaxcrab.compute import programs
 from jaxcrab.inference.descent import loop
+from jaxcrab.inference.fitting.curvature import damped_inverse
 from jaxcrab.inference.fitting.estimate import examine, off_saddles, settle, with_saddle
 from jaxcrab.inference.fitting.optimise import Run, minimise
 
@@ -120,6 +121,20 @@ def test_the_gpus_path_gives_the_same_ends_in_a_few_launches(monkeypatch, launch
     launches.clear()
     minimise(runs[:1], FREE)
     assert launches.count(1) > launches.count(32) > 0  # only its Hessians are wide
+
+
+@pytest.mark.parametrize("size", [1, 48, 49, 205])
+@pytest.mark.parametrize("least", [0.01, -3])
+def test_a_damped_inverse_has_the_eigenvalues_that_it_should(size, least):
+    generator = np.random.default_rng(size)
+    vectors, eigenvalues = (
+        np.linalg.qr(generator.normal(size=(size, size)))[0],
+        np.linspace(least, 50, size),
+    )
+    scale = 10 ** generator.uniform(-2, 2, size)
+    units = np.outer(scale, scale)
+    found = damped_inverse((vectors * eigenvalues) @ vectors.T / units, scale, 0.5)
+    assert_allclose(found / units, vectors / (abs(eigenvalues) + 0.5) @ vectors.T, atol=1e-7)
 
 
 @pytest.mark.parametrize(("depth", "is_saddle"), [(1e-14, False), (1e-9, True)])
