@@ -17,7 +17,7 @@ MOST_BRIDGES = 3
 
 _SLOWEST, _LAG = 12, 10  # parameters that a direction may mix, and draws
 _PERSISTENT = 0.5  # the least correlation over that lag, along a direction that gets a bridge
-_BINS, _BLUR, _REACH = 100, 1.5, 6  # of the draws along a direction; the last two are in bins
+_BINS, _BLUR = 100, 1.5  # of the draws along a direction; the second is in bins
 # In log density: the shallowest valley that is bridged, the most that is filled, and the rise above
 # its lower rim. A higher bridge is crossed more often, but fewer of its draws are kept.
 _SHALLOWEST, _DEEPEST, _ARCH = 0.7, 4.0, 0.7
@@ -105,10 +105,10 @@ def _slow_directions(
 
 def _valley(along: Float[np.ndarray, " draw"]) -> tuple[float, float, float] | None:
     """The centre, width and height of a bell that fills the deepest valley."""
+    from scipy.ndimage import gaussian_filter1d  # slow to import, and few runs come here
+
     counts, edges = np.histogram(along, _BINS)
-    bell = np.exp(-0.5 * (np.arange(-_REACH, _REACH + 1) / _BLUR) ** 2)
-    blurred = np.convolve(np.pad(counts, _REACH, "symmetric"), bell / bell.sum(), "valid")
-    density = np.log(blurred + 0.1)
+    density = np.log(gaussian_filter1d(counts.astype(float), _BLUR) + 0.1)
     rims = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
     below = np.cumsum(counts) / len(along)
     depths = (rims - density) * (np.minimum(below, 1 - below) > _LEAST_SHARE)
