@@ -18,6 +18,7 @@ from jaxcrab.formats.model_files.history_file import with_history
 from jaxcrab.formats.model_files.model_file import ModelFiles, read_model
 from jaxcrab.formats.model_files.overlay import with_priors, with_strategy
 from jaxcrab.models.seasonal.settings.specification import SeasonalSpecification
+from jaxcrab.names import series_of
 
 if TYPE_CHECKING:
     from jaxcrab.models.interface import Model
@@ -163,6 +164,8 @@ def _check_priors(read: ModelFiles, model: Model) -> None:
     table = model.parameters
     rows = zip(table.names, table.start, table.estimated, strict=True)
     starts = {name: start for name, start, estimated in rows if estimated}
+    for name, start in list(starts.items()):  # a series is judged by its lowest
+        starts[series_of(name)] = min(start, starts.get(series_of(name), start))
     for name, prior in read.specification.settings.priors.items():
         if name not in starts:
             problem = expected_name(name, "an estimated parameter", starts)

@@ -8,13 +8,14 @@ import numpy as np
 from jaxcrab.core.parameters import Block, Parameter, Prior
 from jaxcrab.models import settings
 from jaxcrab.models.settings import ParameterSetting
+from jaxcrab.names import series_of
 
 
 class Layout:
     """A growing parameter table, with the first year whose data bear on each row."""
 
     def __init__(self, priors: Mapping[str, settings.Prior]) -> None:
-        """``priors``, by name, take the place of the parameters' own."""
+        """``priors``, by a parameter's name or its series', take the place of its own."""
         self.priors = priors
         self.rows: list[Parameter] = []
         self.informed_from: list[float] = []
@@ -47,7 +48,7 @@ class Layout:
         start = setting.start[element if len(setting.start) > 1 else 0]
         lower, upper = setting.extremes() if setting.estimate else (-inf, inf)
         prior = None
-        if stated := self.priors.get(name, setting.prior):
+        if stated := self.priors.get(name) or self.priors.get(series_of(name), setting.prior):
             first, second = stated.numbers or (stated.width or 0.0, 0.0)
             prior = Prior(stated.form, first, second, stated.of_exponential, stated.of_logistic)
         self.rows.append(Parameter(name, start, lower, upper, setting.estimate, prior))

@@ -6,6 +6,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from jaxcrab.names import series_of
 from jaxcrab.units import display_units
 
 if TYPE_CHECKING:
@@ -130,7 +131,7 @@ def abridge(names: list[str]) -> str:
     """List names, giving only the first and last of a vector's elements."""
     vectors: dict[str, list[str]] = {}
     for name in names:
-        vectors.setdefault(name.rpartition("[")[0] if name.endswith("]") else name, []).append(name)
+        vectors.setdefault(series_of(name), []).append(name)
     return ", ".join(
         f"{group[0]} to {group[-1].removeprefix(stem)}" if len(group) > 1 else group[0]
         for stem, group in vectors.items()

@@ -11,10 +11,11 @@ from jaxcrab.inference.derived import derive
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import refit, tabulate_outcomes
 from jaxcrab.inference.fitting.optimise import Run
+from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.models.interface import Model
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
-from jaxcrab.sweeps.optima import SAME_OPTIMUM, are_apart, sort_out
+from jaxcrab.sweeps.optima import SAME_OPTIMUM, sort_out
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "ofl")
 _HALVINGS = 8  # of a jitter that leaves the objective undefined

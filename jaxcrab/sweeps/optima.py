@@ -2,29 +2,14 @@
 
 from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
-from jaxtyping import Float
 
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, parameter_scale
 from jaxcrab.inference.fitting.estimate import with_saddle
 from jaxcrab.inference.fitting.optimise import Optimum
+from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.models.interface import Model
 
 SAME_OPTIMUM = 0.001  # objectives that differ by more belong to different optima
-
-_RIDGE = 0.5  # a rise in the objective that parts two optima of the same height
-_ON_THE_WAY = np.linspace(0, 1, 16)[:, None]
-
-Point = Float[np.ndarray, " parameter"]
-
-
-def are_apart(model: Model, first: Point, second: Point) -> bool:
-    """Whether a ridge lies between two points. Along a flat direction there is none."""
-    if (abs(first - second) <= 1e-4 * parameter_scale(model.parameters, first)).all():
-        return False
-    objectives = VALUE_AND_GRADIENT.over(model, first + _ON_THE_WAY * (second - first))[0]
-    return not objectives.max() < objectives[[0, -1]].max() + _RIDGE
 
 
 def number_optima(

@@ -101,7 +101,7 @@ def test_the_hop_back_is_the_inverse_and_its_jacobian_is_right(bent, kind):
     onward = np.array([0.1, kind, 1])
     there, log_jacobian = propose(hops, bends, start, onward)
     back, log_back = propose(hops, bends, there, np.array([0.9, kind, 1]))
-    assert hops.nearest(bends.unbent(np.array([start, there]))).tolist() == [1, 2]
+    assert hops.borders.nearest(bends.unbent(np.array([start, there]))).tolist() == [1, 2]
     assert_allclose(back, start, atol=1e-6)
     assert_allclose(log_back, -log_jacobian, atol=1e-6)
     moved = [propose(hops, bends, start + own, onward)[0] for own in 1e-3 * np.eye(4)]

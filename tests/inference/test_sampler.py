@@ -19,6 +19,7 @@ from jaxcrab.compute.devices import GPU_PATH_VARIABLE
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.sampling import chains, nuts
+from jaxcrab.inference.sampling.propriety import mending_priors
 from jaxcrab.models.interface import Ridged
 from jaxcrab.options import SampleOptions
 
@@ -118,6 +119,37 @@ def test_a_file_of_priors_adds_their_density(crab, tmp_path):
     path.write_text('[priors]\n"male.molting.men" = { form = "normal", mean = 130, sd = 2 }\n')
     with pytest.raises(jaxcrab.InputError, match=r"line 2.*did you mean 'male.molting.mean'"):
         jaxcrab.load("simulated-crab", priors=path)
+
+
+def test_a_prior_on_a_series_holds_for_each_that_has_none_of_its_own(crab, tmp_path):
+    path, series = tmp_path / "priors.toml", "recruitment.deviations"
+    names = [own for own in crab.parameters.names if series in own]
+    line = '"{}" = {{ form = "normal", mean = 0.5, sd = {} }}\n'.format
+    path.write_text("[priors]\n" + line(names[1], 3) + line(series, 2))
+    table = jaxcrab.load("simulated-crab", priors=path).parameters
+    moved = np.isin(table.names, names)
+    here, there = (np.where(moved, own, table.start) for own in (0.5, 1.5))
+    rise = table.negative_log_prior(there) - table.negative_log_prior(here)
+    assert rise == pytest.approx((len(names) - 1) / 8 + 1 / 18)
+    path.write_text(f'[priors]\n"{series}" = {{ form = "lognormal", mean = 1, sd = 1 }}\n')
+    with pytest.raises(jaxcrab.InputError, match=r"line 2.*expected a start above 0"):
+        jaxcrab.load("simulated-crab", priors=path)
+
+
+def test_several_of_a_series_are_mended_by_one_prior(crab):
+    estimate = fit_model(crab, Runner())
+    names = [own for own in crab.parameters.names if own.startswith("recruitment.deviations")]
+
+    def advised(count):
+        advice = mending_priors(estimate, [[own] for own in names[:count]])
+        return tomllib.loads(advice.partition("--priors: ")[2].replace("; ", "\n"))
+
+    assert list(advised(2)) == names[:2]
+    ((name, prior),) = advised(3).items()
+    values = estimate.values[np.isin(crab.parameters.names, names)]
+    assert name == "recruitment.deviations"
+    assert prior["mean"] == pytest.approx(values.mean(), abs=1e-3)
+    assert prior["sd"] == pytest.approx(max(1, 1.5 * values.std()), abs=0.05)
 
 
 def test_pointwise_likelihoods_add_up_and_arviz_cross_validates_them(assessment, model):

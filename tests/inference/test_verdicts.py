@@ -15,11 +15,18 @@ from jaxcrab.api.stages import review
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
+from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.inference.sampling import chains
 from jaxcrab.inference.sampling.bridges import Bridges, Thinning
 from jaxcrab.inference.sampling.jump_tuning import first_jumps
 from jaxcrab.inference.sampling.mixing import advice_precision, mixing
-from jaxcrab.inference.sampling.modes import Mode, modes_among, representatives, visits
+from jaxcrab.inference.sampling.modes import (
+    Mode,
+    gather_in_a_mode,
+    modes_among,
+    representatives,
+    visits,
+)
 from jaxcrab.inference.sampling.nuts import Tuning
 from jaxcrab.inference.sampling.posterior import sample_posterior
 from jaxcrab.inference.sampling.propriety import endless_tails
@@ -192,6 +199,45 @@ def test_chains_start_in_each_mode_that_holds_mass():
         assert (starts[:, 2] > 3).tolist() == expected
 
 
+class Rippled(Trend):
+    """Two normal basins of equal mass. The first has five optima, on ripples of height 0.1."""
+
+    def extra(self, values):
+        near, far = (values[2] - 2) / 0.4, (values[2] - 7) / 0.4
+        ripples = 0.05 * jnp.cos(2 * jnp.pi * near / 0.25) - 0.05
+        return -jnp.logaddexp(ripples - 0.5 * near**2, -0.5 * far**2)
+
+
+def test_ripples_in_one_basin_are_one_mode():
+    model = make(Rippled, spare=(2, 0, 10))
+    estimate = fit_model(model, Runner())
+    runs = [Run(model, np.array([*ESTIMATE, at]), near=True) for at in (1.8, 1.9, 7, 2.1, 2.2)]
+    ends = [own.optimum.values for own in refit(estimate, runs, Runner())]
+    optima = np.array([estimate.values, *ends])
+    assert len(np.unique(optima[:, 2].round(2))) >= 4
+    modes = modes_among(model, optima)
+    assert list(modes) == [0, 3]
+    assert modes[0].mass_share == pytest.approx(1 - exact_share(model, 4.5), abs=0.03)
+
+
+def test_a_ripple_far_above_an_optimum_is_a_mode_of_its_own():
+    """No ridge parts the two, but the wide one holds most of the mass."""
+    model = shaped("normal", 5, 4, 3.5, spare=(1, -20, 20))
+    optima = np.array([[*ESTIMATE, 1], [*ESTIMATE, 5]])
+    assert not are_apart(model, *optima)
+    assert list(modes_among(model, optima)) == [0, 1]
+
+
+@pytest.mark.parametrize(("rates", "expected"), [((0.01, 0.5), True), ((0.05, 0.05), False)])
+def test_divergences_that_gather_in_one_mode_are_told_from_others(rates, expected):
+    generator = np.random.default_rng(1)
+    which = 1 * (generator.random(2000) < 0.15)
+    draws = generator.normal(10 * which, 1)[:, None]
+    modes = [Mode(np.array([at]), 0, 0.5, np.eye(1)) for at in (0.0, 10.0)]
+    diverging = generator.random(2000) < np.take(rates, which)
+    assert gather_in_a_mode(modes, np.array([0]), draws, diverging) == expected
+
+
 def test_a_mode_without_mass_changes_nothing():
     result = assess(shaped("normal", 6, 0.4, 9))
     assert len(result.summary["jitter"]["optima"]) == 2
@@ -258,6 +304,20 @@ def test_the_fits_own_mode_must_be_visited_too(centres):
     model = shaped("normal", 6, 0.1, 0)
     found = visits(model, modes_among(model, optima), draws)
     assert found["visited"].tolist() == [centre in centres for centre in (1, 6)]
+
+
+def test_draws_are_counted_for_their_own_mode_though_its_ridge_curves():
+    """Each mode's draws lie to one side of its optimum, in a direction that it holds tightly."""
+    generator, which = np.random.default_rng(1), np.arange(4000) % 5 == 0
+    centres, root = (
+        np.array([[0, 0, 0], [0.1, 0, 8]]),
+        np.array([[1, 0.01, 0], [1, 0, 0], [0, 0, 1]]),
+    )
+    draws = centres[1 * which] + generator.normal(size=(4000, 3)) @ root.T
+    draws[:, 0] += np.where(which, -0.15, 0)
+    modes = {row: Mode(own, 0, 0.5, root) for row, own in enumerate(centres)}
+    shares = visits(shaped("normal", 6, 0.1, 0), modes, draws)["draw_share"]
+    assert shares.tolist() == pytest.approx([0.8, 0.2], abs=0.002)
 
 
 @pytest.mark.parametrize(

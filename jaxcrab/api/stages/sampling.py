@@ -13,7 +13,6 @@ from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
 from jaxcrab.results import Stage
 from jaxcrab.sweeps.jitter import other_ends
-from jaxcrab.sweeps.optima import are_apart
 
 
 class SamplingStep(NamedTuple):
@@ -26,11 +25,7 @@ class SamplingStep(NamedTuple):
     def run(self, estimate: Estimate, jitter: Stage | None, runner: Runner) -> Stage:
         jitter = jitter or saved_jitter(estimate.model, self.given)
         optima = list(other_ends(estimate, jitter).values()) if jitter else []
-        optima += [
-            own.values
-            for own in estimate.rivals
-            if all(are_apart(estimate.model, own.values, other) for other in optima)
-        ]
+        optima += [own.values for own in estimate.rivals]
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
         if not jitter and not estimate.rivals:  # which would have said so
             sample = with_lower_optimum(estimate, sample, runner)

@@ -22,7 +22,7 @@ from jaxcrab.inference.sampling.funnels import Funnels
 from jaxcrab.inference.sampling.hops import MOST_MODES, Hops
 from jaxcrab.inference.sampling.jump_tuning import first_jumps, fitted_jumps
 from jaxcrab.inference.sampling.kernel import Kernel
-from jaxcrab.inference.sampling.modes import Mode, representatives
+from jaxcrab.inference.sampling.modes import Mode, gather_in_a_mode, representatives
 from jaxcrab.inference.sampling.nuts import Chain, Leg, Tuning, run_legs
 from jaxcrab.inference.sampling.plateaus import find_paths, find_plateaus
 from jaxcrab.inference.sampling.whitening import given
@@ -34,7 +34,7 @@ _ACCEPTANCE, _FIRST_STEP = 0.85, 0.16
 # Shares of the warm-up. The coordinates are refitted after every window but the last.
 _WINDOWS = (0.1, 0.25, 0.45, 0.2)
 _FORGOTTEN = 0.15  # the share of the warm-up so far that a refit leaves out, from its start
-_SHORTER = 0.6  # the share of the step that is left after too many divergences
+_SHORTER, _MOST_CUTS = 0.6, 4  # the share of the step that is left after too many divergences
 
 
 def join_records(records: list[Arrays]) -> Arrays:
@@ -107,7 +107,7 @@ class Chains:
         shapes = [around.shape, *roots[1:]]
         moves = [given(shapes[own], held) @ generator.standard_normal(len(held)) for own in starts]
         self.positions = around.within_walls(model, centres[starts], np.array(moves))
-        self.step_size = _FIRST_STEP
+        self.step_size, self._cuts = _FIRST_STEP, 0
         # The values, and whether each diverged, of warm-up and of discarded draws.
         self._unkept: list[tuple[np.ndarray, np.ndarray]] = []
         self._thinning: Thinning | None = None
@@ -124,6 +124,10 @@ class Chains:
             settled = np.concatenate(seen, axis=2)[:, :, int(_FORGOTTEN * ends[window]) :]
             self._refit(settled[0], settled[1], also_coordinates=window < len(_WINDOWS))
 
+    @property
+    def can_mend(self) -> bool:
+        return not self.options.target_acceptance and self._cuts < _MOST_CUTS
+
     def mend(self, discarded: list[Arrays], runner: Runner) -> None:
         """After too many divergences, widen their funnel and warm up again, or cut the step."""
         self._unkept += [(own["values"], own["diverging"]) for own in discarded]
@@ -135,11 +139,14 @@ class Chains:
         if around.shear is not None:
             can_widen &= ~around.shear.follows[around.free]
         suspects = {place: own.is_high for place, own in gatherings(draws, diverging).items()}
+        # Draws of a wide mode and a narrow one would pass for the mouth and neck of a funnel.
+        if gather_in_a_mode(self._modes, around.free, draws, diverging):
+            suspects = {}
         if funnels := around.funnels.with_another(draws, suspects, can_widen):
             self._start(funnels)
             self.warm_up(runner)
         else:
-            self.step_size *= _SHORTER
+            self.step_size, self._cuts = self.step_size * _SHORTER, self._cuts + 1
             if self._thinning:
                 self._thinning.clear()
 

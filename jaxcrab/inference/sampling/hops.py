@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.inference.derivatives import Rows
 from jaxcrab.inference.sampling.bends import Bends
+from jaxcrab.inference.sampling.borders import Borders
 from jaxcrab.inference.sampling.whitening import local_root, precision_of
 
 MOST_MODES, HOPS = 8, 2  # the second is in a transition
@@ -32,7 +33,6 @@ class Hops(NamedTuple):
         directions: The map from the first mode adds these to an offset from the centre,
         onward: by as much as these measure of it,
         backward: and its inverse by as much as these do.
-        pulls: With ``levels``, a linear score that is highest for the nearest mode.
     """
 
     used: Int[Leaf, ""]
@@ -42,8 +42,7 @@ class Hops(NamedTuple):
     onward: Float[Leaf, "mode rank free"]
     backward: Float[Leaf, "mode rank free"]
     log_volumes: Float[Leaf, " mode"]
-    pulls: Float[Leaf, "mode free"]
-    levels: Float[Leaf, " mode"]
+    borders: Borders
 
     @classmethod
     def between(cls, centres: Rows, roots: Float[np.ndarray, "mode free free"]) -> Self:
@@ -51,8 +50,7 @@ class Hops(NamedTuple):
         used, free = centres.shape
         rank = min(free, _RANK)
         directions, onward, backward = np.zeros((3, MOST_MODES, rank, free))
-        log_volumes, (padded, pulls) = np.zeros(MOST_MODES), np.zeros((2, MOST_MODES, free))
-        offsets, levels = centres - centres[0], np.full(MOST_MODES, -np.inf)
+        log_volumes, padded = np.zeros(MOST_MODES), np.zeros((MOST_MODES, free))
         if used > 1:
             # Other roots would let a loose parameter, which is seldom normal, spill into precise
             # ones. These pair each parameter's scatter in one mode with its own in another.
@@ -65,25 +63,21 @@ class Hops(NamedTuple):
                 within = np.eye(rank) + onward[mode] @ directions[mode].T
                 backward[mode] = -np.linalg.solve(within, onward[mode])  # Woodbury's identity
                 log_volumes[mode] = np.linalg.slogdet(within)[1]
-            scale = np.linalg.norm(roots[0], axis=1)
-            pooled = np.mean([own @ own.T for own in roots / scale[:, None]], axis=0)
-            pulls[:used] = np.linalg.solve(pooled, (offsets / scale).T).T / scale
-        padded[:used], levels[:used] = centres, -np.sum(pulls[:used] * offsets, axis=1) / 2
+        padded[:used] = centres
         maps = directions, onward, backward, log_volumes
-        return cls(np.array(used), padded, padded, *maps, pulls, levels)
+        return cls(
+            np.array(used), padded, padded, *maps, Borders.between(centres, roots, MOST_MODES)
+        )
 
     def under(self, bends: Bends) -> Self:
         return self._replace(bent_centres=bends.positions(np.asarray(self.centres)))
-
-    def nearest(self, unbent: Float[Leaf, "*draw free"]) -> Int[Leaf, "*draw"]:
-        return ((unbent - self.centres[0]) @ self.pulls.T + self.levels).argmax(axis=-1)
 
     def propose(
         self, bends: Bends, position: Float[Array, " free"], chances: Float[Array, " 3"]
     ) -> tuple[Float[Array, " free"], Float[Array, ""]]:
         """A new position, and the log Jacobian of the hop to it."""
         unbent, of_start = bends(position)
-        start = self.nearest(unbent)
+        start = self.borders.nearest(unbent)
         along = (chances[2] > _STAYING) * (1 + (chances[0] * (self.used - 1)).astype(int))
         end = (start + along) % self.used
 
@@ -99,4 +93,4 @@ class Hops(NamedTuple):
         )
         landed, of_end = bends(proposed)
         log_jacobian = maps * (self.log_volumes[end] - self.log_volumes[start] + of_start - of_end)
-        return proposed, jnp.where(self.nearest(landed) == end, log_jacobian, -jnp.inf)
+        return proposed, jnp.where(self.borders.nearest(landed) == end, log_jacobian, -jnp.inf)

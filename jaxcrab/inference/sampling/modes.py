@@ -13,6 +13,8 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows, hessian
+from jaxcrab.inference.fitting.ridges import RIDGE, are_apart
+from jaxcrab.inference.sampling.borders import Borders
 from jaxcrab.models.interface import Model
 
 MOST_MISSED = 0.01  # the share of the mass that may lie at optima which the draws do not visit
@@ -23,7 +25,8 @@ _DUE = 0.1
 _TOO_HIGH = 100.0  # an objective this far above the best holds no mass, however wide its optimum
 _NORMAL_RISE = 0.35, 0.7  # one standard deviation away, where a normal's is 0.5
 _OFFSETS = np.append(0, 2 ** np.arange(-14, 12, 0.5))  # in standard deviations, for quadrature
-_RIDGE = 0.5  # the least rise that counts as the edge of a basin, if a fall comes after it
+_GATHERED = 3.0  # times as common
+_TWIN = 3.0  # optima whose objectives differ by more are never one mode
 
 
 class Basin(NamedTuple):
@@ -76,7 +79,7 @@ def _widths(
     for column in np.flatnonzero(~is_normal):
         distance, rise = rises(np.array([column]), _OFFSETS)
         highest = np.maximum.accumulate(rise, axis=1)
-        beyond = np.maximum.accumulate((highest > _RIDGE) & (rise < highest - 0.1), axis=1)
+        beyond = np.maximum.accumulate((highest > RIDGE) & (rise < highest - 0.1), axis=1)
         density = np.exp(-rise.clip(0)) * ~beyond
         widths[column] = np.trapezoid(density, distance, axis=1).sum() / np.sqrt(2 * np.pi)
     return widths
@@ -89,15 +92,35 @@ class Mode(NamedTuple):
     root: Float[np.ndarray, "free free"]
 
 
+def _without_twins(model: Model, optima: Rows, objectives: Float[np.ndarray, " row"]) -> list[int]:
+    """The first row, then from the lowest each that a ridge parts from all before it.
+
+    Ripples in one basin are optima too. Each one's normal approximation covers the whole basin,
+    so their masses would count it many times over.
+    """
+    is_low = objectives < np.nanmin(objectives) + _TOO_HIGH
+    heads = {0: 0}  # by row, the row that stands for it
+    for own in (row for row in np.argsort(objectives).tolist() if row and is_low[row]):
+        alike = [
+            row for row, head in heads.items() if abs(objectives[head] - objectives[own]) < _TWIN
+        ]
+        heads[own] = own
+        if alike:
+            halfway = VALUE_AND_GRADIENT.over(model, (optima[alike] + optima[own]) / 2)[0]
+            nearest = alike[np.nan_to_num(halfway, nan=np.inf).argmin()]
+            if not are_apart(model, optima[nearest], optima[own]):
+                heads[own] = heads[nearest]
+    return list(dict.fromkeys(heads.values()))
+
+
 def modes_among(model: Model, optima: Rows) -> dict[int, Mode]:
-    """By row, the first optimum and each other that holds mass."""
+    """By row, the first optimum and each other that holds mass. Twins are one mode."""
     objectives = VALUE_AND_GRADIENT.over(model, optima)[0]
     log_masses, roots = np.full(len(optima), -np.inf), {}
-    for own in np.argsort(objectives).tolist():
-        if own == 0 or objectives[own] < np.nanmin(objectives) + _TOO_HIGH:
-            log_masses[own], root = basin_at(model, optima[own])
-            if own == 0 or log_masses[own] > log_masses.max() + np.log(_LEAST_MASS):
-                roots[own] = root
+    for own in _without_twins(model, optima, objectives):
+        log_masses[own], root = basin_at(model, optima[own])
+        if own == 0 or log_masses[own] > log_masses.max() + np.log(_LEAST_MASS):
+            roots[own] = root
     masses = np.exp(log_masses - np.logaddexp.reduce(log_masses))
     return {
         own: Mode(optima[own], objectives[own], masses[own], roots[own])
@@ -123,37 +146,36 @@ def representatives(modes: Sequence[Mode], free: Int[np.ndarray, " free"], most:
 
 def visits(model: Model, modes: dict[int, Mode], draws: Rows) -> pd.DataFrame:
     """A row for each mode, with its shares of the mass and of the estimated parameters' draws."""
-    places, objectives, masses, roots = map(np.array, zip(*modes.values(), strict=True))
-    shares = _near(places[:, model.parameters.estimated], list(roots), draws).mean(axis=1)
+    listed, free = list(modes.values()), np.flatnonzero(model.parameters.estimated)
+    shares, masses = _near(listed, free, draws).mean(axis=1), [own.mass_share for own in listed]
     return pd.DataFrame(
         {
-            "objective": objectives,
+            "objective": [own.objective for own in listed],
             "mass_share": masses,
             "draw_share": shares,
-            "visited": shares >= _DUE * masses,
+            "visited": shares >= _DUE * np.array(masses),
         },
         index=list(modes),
     )
 
 
-def _near(optima: Rows, roots: list[Rows], draws: Rows) -> Bool[np.ndarray, "optimum draw"]:
-    """The draws that lie at each optimum and at no other, or as near to it as its own would.
+def gather_in_a_mode(
+    modes: Sequence[Mode],
+    free: Int[np.ndarray, " free"],
+    draws: Rows,
+    marked: Bool[np.ndarray, " draw"],
+) -> bool:
+    """Whether many marked draws lie in a minor mode, where they are far commoner than outside."""
+    return len(modes) > 1 and any(
+        marked[own].mean() > _GATHERED * marked[~own].mean()
+        for own in _near(modes, free, draws)
+        if marked[own].sum() > marked.sum() / 4 and own.mean() < 0.5
+    )
 
-    With many parameters every draw is far from every optimum. So two optima are told apart along
-    the one direction in which they differ most against the scatter of the draws.
-    """
-    centre, scale = draws.mean(axis=0), np.maximum(draws.std(axis=0), 1e-12)
-    draws, optima = (draws - centre) / scale, (optima - centre) / scale
-    scatter = draws.T @ draws / len(draws) + 1e-9 * np.eye(len(scale))
-    pulls = np.linalg.solve(scatter, optima.T)
-    of_draws, of_optima = draws @ pulls, optima @ pulls
-    near = np.ones((len(optima), len(draws)), dtype=bool)
-    for own, root in enumerate(roots):
-        for other in set(range(len(optima))) - {own}:
-            along = of_optima[:, own] - of_optima[:, other]
-            # Distances are in the draws' standard deviations, times ``apart``.
-            apart = np.sqrt(max(along[own] - along[other], 0))
-            short = along[own] - (of_draws[:, own] - of_draws[:, other])
-            own_sd = np.linalg.norm((pulls[:, own] - pulls[:, other]) / scale @ root)
-            near[own] &= short <= max(apart**2 / 2, min(apart, own_sd))
-    return near
+
+def _near(
+    modes: Sequence[Mode], free: Int[np.ndarray, " free"], draws: Rows
+) -> Bool[np.ndarray, "mode draw"]:
+    centres = np.array([own.values[free] for own in modes])
+    borders = Borders.between(centres, np.array([own.root for own in modes]))
+    return np.equal.outer(range(len(modes)), borders.nearest(draws))

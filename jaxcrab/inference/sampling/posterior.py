@@ -29,7 +29,6 @@ _STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000
 _HOPELESS = 3  # times the last stop, by the precision so far
 _PATIENCE = 2500  # draws before that is judged, since one stay in a minor mode can spoil fewer
 _WORTH_A_BRIDGE = 3  # times as many draws as there are, if so many seem to be needed
-_RESTARTS = 3  # after too many divergences
 
 
 class Posterior(NamedTuple):
@@ -89,7 +88,6 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
     """
     options = chains.options
     stops = [options.draws] if options.draws else list(_STOPS)
-    restarts = 0 if options.target_acceptance else _RESTARTS
     circumstances = Circumstances(chains.plateaus, endless_tails(estimate))
     legs: list[dict[str, Any]] = []
     while True:
@@ -98,9 +96,9 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
         legs.append(chains.draw(min(LEG, stop - made), runner))
         divergences = sum(int(leg["diverging"].sum()) for leg in legs)
         discarding = circumstances.discarding(sum(leg["lp"].size for leg in legs), divergences)
-        if restarts and divergences >= MAX_DIVERGENT_SHARE * options.chains * stop:
+        if chains.can_mend and divergences >= MAX_DIVERGENT_SHARE * options.chains * stop:
             chains.mend(legs, runner)
-            circumstances, restarts, legs = discarding, restarts - 1, []
+            circumstances, legs = discarding, []
         elif made + LEG >= stop:
             values = np.concatenate([leg["values"] for leg in legs], axis=1)
             may_go_on = stop < stops[-1] and not circumstances.endless_tails

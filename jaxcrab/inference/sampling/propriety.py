@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 from jaxcrab.core.parameters import Parameters
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, Rows, parameter_scale
 from jaxcrab.inference.fitting.estimate import Estimate
+from jaxcrab.names import series_of
 
 _STRIDE, _STRIDES = 10.0, 9  # each trial is this many times as far out as the last
 _CORRECTIONS = 3  # Newton steps of the other parameters, at each distance
@@ -16,6 +17,8 @@ _CORRECTIONS = 3  # Newton steps of the other parameters, at each distance
 _NEGLIGIBLE = np.log(np.finfo(float).max)
 # The objective rises by log(_STRIDE) where the density falls as 1 / distance, which has no total.
 _LEAST_RISE = 1.01 * np.log(_STRIDE)
+# So many of a series without a limit get one prior, this many times as wide as its estimates.
+_SEVERAL, _WIDER = 3, 1.5
 
 
 def has_shaped_prior(parameters: Parameters) -> Bool[np.ndarray, " parameter"]:
@@ -31,21 +34,34 @@ def mending_priors(estimate: Estimate, groups: Iterable[list[str]]) -> str:
 
     Each is normal about the estimate, which it therefore leaves where it is. It is as wide as a
     large step in the parameter, or five times the fit's own spread where that is more.
+
+    Where several of a series need one, the others would only take their place on the plateau. So
+    that series gets one prior for all, about its estimates' mean.
     """
-    parameters, lines = estimate.model.parameters, {}
-    scale, width = parameter_scale(parameters, estimate.values), parameters.upper - parameters.lower
-    errors = estimate.standard_errors["parameters"]
+    parameters, values = estimate.model.parameters, estimate.values
+    scale, width = parameter_scale(parameters, values), parameters.upper - parameters.lower
+    errors, series = (
+        estimate.standard_errors["parameters"],
+        np.array([*map(series_of, parameters.names)]),
+    )
+    chosen: list[int] = []
     for names in groups:
-        name = next((own for own in names if own not in lines), names[0])
-        own = parameters.names.index(name)
-        sd = np.fmax(scale[own], np.minimum(5 * errors[own], width[own] / 4))
+        places = [parameters.names.index(name) for name in names]
+        chosen.append(next((own for own in places if own not in chosen), places[0]))
+    lines, moved = {}, ""
+    for own in chosen:
+        name, mean, spread = parameters.names[own], values[own], 5 * errors[own]
+        members = (series == series[own]) & parameters.estimated
+        if members[chosen].sum() >= _SEVERAL and not has_shaped_prior(parameters)[members].any():
+            name, mean, spread = series[own], values[members].mean(), _WIDER * values[members].std()
+            moved = " (one for a whole series also moves the fit, so compare the two)"
+        sd = np.fmax(scale[own], np.minimum(spread, width[own] / 4))
         lines[name] = (
-            f'{json.dumps(name)} = {{ form = "normal", mean = {estimate.values[own]:.4g}, '
-            f"sd = {sd:.2g} }}"
+            f'{json.dumps(name)} = {{ form = "normal", mean = {mean:.4g}, sd = {sd:.2g} }}'
         )
     return (
-        "The least change that mends it is a wide prior about the estimate, under [priors] in a "
-        f"file given to --priors: {'; '.join(lines.values())}"
+        f"The least change that mends it is a wide prior about the estimate{moved}, under [priors] "
+        f"in a file given to --priors: {'; '.join(lines.values())}"
     )
 
 
