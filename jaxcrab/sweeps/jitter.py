@@ -15,11 +15,10 @@ from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.models.interface import Model
 from jaxcrab.options import JitterOptions
 from jaxcrab.results import Stage
-from jaxcrab.sweeps.optima import SAME_OPTIMUM, sort_out
+from jaxcrab.sweeps.optima import PROMISING, SAME_OPTIMUM, sort_out
 
 _REPORTED_POINTS = ("current_mmb", "bmsy", "ofl")
 _HALVINGS = 8  # of a jitter that leaves the objective undefined
-_PROMISING = 20.0  # a run that stalled within this of the best objective may be near a mode
 
 
 def jittered_starts(
@@ -150,7 +149,7 @@ def other_ends(estimate: Estimate, jitter: Stage) -> dict[int, Float[np.ndarray,
     values = np.vstack([estimate.values, estimates.to_numpy().reshape(len(runs), -1)])
     chosen = [int(own["best_run"]) for own in jitter.summary["optima"] if not own["holds_fit"]]
     is_low = runs["objective"].between(
-        -np.inf, jitter.summary["best_objective"] + _PROMISING, "right"
+        -np.inf, jitter.summary["best_objective"] + PROMISING, "right"
     )
     for run in runs[is_low & ~runs["converged"]].sort_values("objective")["run"]:
         if all(are_apart(estimate.model, values[run], values[other]) for other in (0, *chosen)):

@@ -10,6 +10,7 @@ from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.models.interface import Model
 
 SAME_OPTIMUM = 0.001  # objectives that differ by more belong to different optima
+PROMISING = 20.0  # a run that ends within this of the best objective may be near a mode
 
 
 def number_optima(

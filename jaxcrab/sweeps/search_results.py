@@ -14,9 +14,10 @@ from jaxcrab.inference.derived import derive, detail
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import tabulate_outcomes
 from jaxcrab.inference.fitting.optimise import Optimum
+from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.options import SearchOptions
 from jaxcrab.results import Stage
-from jaxcrab.sweeps.optima import SAME_OPTIMUM, sort_out
+from jaxcrab.sweeps.optima import PROMISING, SAME_OPTIMUM, number_optima, sort_out
 from jaxcrab.sweeps.search import MOST_RUNS, PATIENCE, Searched, search
 
 NEAR_BEST = 3.0  # optima within this of the best objective are reported, and so is the first fit's
@@ -81,7 +82,21 @@ def search_stage(first: Estimate, options: SearchOptions, runner: Runner) -> tup
         "optima": rows,
     }
     failures = _failures(searched, runs)
-    return replace(best, rivals=tuple(optima[1:])), Stage(summary, tables, not failures, failures)
+    estimate = replace(best, rivals=_rivals(best, ends))
+    return estimate, Stage(summary, tables, not failures, failures)
+
+
+def _rivals(best: Estimate, ends: list[Optimum]) -> tuple[Optimum, ...]:
+    """More than are reported, since a wide optimum can hold much mass well above the best."""
+    low = [
+        best.optimum,
+        *(own for own in ends if own.objective < best.optimum.objective + PROMISING),
+    ]
+    numbers = number_optima(
+        pd.Series([own.objective for own in low]),
+        lambda first, second: are_apart(best.model, low[first].values, low[second].values),
+    )
+    return tuple(low[run] for run in numbers.drop_duplicates().index[1:])
 
 
 def _near_best(searched: Searched) -> tuple[list[Optimum], pd.Series]:

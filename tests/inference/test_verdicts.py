@@ -238,6 +238,15 @@ def test_divergences_that_gather_in_one_mode_are_told_from_others(rates, expecte
     assert gather_in_a_mode(modes, np.array([0]), draws, diverging) == expected
 
 
+def test_a_wide_optimum_that_is_too_high_to_report_is_still_sampled():
+    model = shaped("normal", 6, 1, 3.5)
+    result = quietly(jaxcrab.sample, model, search=True)
+    assert len(result.summary["search"]["optima"]) == 1
+    _, wide = result.summary["optima"]
+    assert wide["draw_share"] == pytest.approx(exact_share(model, 3.5), abs=0.04)
+    assert result.converged
+
+
 def test_a_mode_without_mass_changes_nothing():
     result = assess(shaped("normal", 6, 0.4, 9))
     assert len(result.summary["jitter"]["optima"]) == 2

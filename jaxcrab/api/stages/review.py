@@ -73,10 +73,15 @@ def with_lower_optimum(estimate: Estimate, sample: Stage, runner: Runner) -> Sta
     lowest = min(lower, key=lambda end: end.objective)
     here, there = derive(model, np.array([estimate.values, lowest.values]))[0]["ofl"]
     advice = f", with an OFL of {there:.4g} against {here:.4g} ({model.description.weight_unit})"
+    remedy = (
+        "Add --search, which looks for the lowest and starts the chains from the optima it finds."
+        if estimate.rivals is None
+        else "The search missed it, so search again with another --seed."
+    )
     warning = (
         "The fit is not at the lowest optimum: a fit from one of the posterior's draws reached "
         f"{lowest.objective:.3f} against {fitted:.3f}{advice * model.description.gives_advice}. "
-        "Add --search, which looks for the lowest and starts the chains from the optima it finds."
+        f"{remedy}"
     )
     return replace(sample, warnings=(*sample.warnings, warning))
 

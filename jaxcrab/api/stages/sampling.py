@@ -25,7 +25,7 @@ class SamplingStep(NamedTuple):
     def run(self, estimate: Estimate, jitter: Stage | None, runner: Runner) -> Stage:
         jitter = jitter or saved_jitter(estimate.model, self.given)
         optima = list(other_ends(estimate, jitter).values()) if jitter else []
-        optima += [own.values for own in estimate.rivals]
+        optima += [own.values for own in estimate.rivals or ()]
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
         if not jitter and not estimate.rivals:  # which would have said so
             sample = with_lower_optimum(estimate, sample, runner)

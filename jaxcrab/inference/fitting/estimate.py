@@ -24,7 +24,7 @@ from jaxcrab.models.interface import Model
 class Estimate:
     """``gradient`` and ``hessian`` cover the estimated parameters, those on bounds included.
 
-    ``rivals`` are the other optima that a search found near this one's objective, the best first.
+    ``rivals`` are the other ends of a search that may hold posterior mass, if there was a search.
     """
 
     model: Model
@@ -33,7 +33,7 @@ class Estimate:
     hessian: Float[np.ndarray, "free free"]
     on_bound: Bool[np.ndarray, " parameter"]
     curvature: Curvature
-    rivals: tuple[Optimum, ...] = ()
+    rivals: tuple[Optimum, ...] | None = None
 
     @property
     def values(self) -> Float[np.ndarray, " parameter"]:
