@@ -10,11 +10,9 @@ from jaxtyping import Array, Bool, Float
 from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.roots import bisect_share
+from jaxcrab.core.roots import largest_share
 from jaxcrab.core.stock_recruitment import CURVES, compensation_for_msy
 from jaxcrab.models.interface import Numbers, Outlook, Scalar
-
-_HALVINGS = 30
 
 
 class Plan(eqx.Module):
@@ -82,7 +80,7 @@ def _simulate(plan: Plan, row: Float[Array, " parameter+year"]) -> dict[str, Arr
                 year = outlook.advance(numbers, share * wanted, plan.bycatch, recruits)
                 return jnp.maximum(year.dead_catch - most_dead, year.retained_catch - most_kept)
 
-            f = wanted * jnp.where(excess(jnp.ones(())) <= 0, 1, bisect_share(excess, _HALVINGS))
+            f = wanted * largest_share(excess)
             year = outlook.advance(numbers, f, plan.bycatch, recruits)
             record = {
                 "mmb": year.mmb,

@@ -10,9 +10,11 @@ from jaxtyping import Float
 from jaxcrab.compute.devices import current_places, on_all_cores, takes_gpu_path
 from jaxcrab.compute.programs import Program
 from jaxcrab.compute.runtime import Effort
+from jaxcrab.core.arrays import unfused
 
 LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES = 32
+_IN_TURN = 8  # rows in a launch
 _JOINED = 64  # batches
 
 ItemT = TypeVar("ItemT")
@@ -59,19 +61,27 @@ class LaneProgram:
         return (self._single if len(models) == 1 else self.batched).bind(stack_models(models))
 
 
-class BatchedProgram(LaneProgram):
-    """A function of a model and a parameter vector, vmapped over both."""
+class BatchedProgram:
+    """A function of a model and a parameter vector, for many vectors at a launch.
 
-    def __init__(self, function: Callable[[Any, Any], Any], lanes: int | None = None) -> None:
-        """``lanes`` is for a function that is too slow to compile at the usual width."""
-        self._lanes = lanes
+    They are vmapped or, where that gains nothing, taken in turn by a loop on the device.
+    """
 
-        def batched(models: Any, values: Any) -> Any:
-            return each_lane(function, models, values)
+    def __init__(self, function: Callable[[Any, Any], Any], *, vmapped: bool = True) -> None:
+        """A function that is too slow to compile for many lanes is never ``vmapped``."""
+        self._vmapped = vmapped
 
-        batched.__module__ = function.__module__
-        batched.__qualname__ = f"{function.__qualname__}.batched"
-        super().__init__(batched)
+        def batched(model: Any, values: Any) -> Any:
+            return jax.vmap(function, (None, 0))(model, values)
+
+        def in_turn(model: Any, values: Any) -> Any:
+            rows = np.arange(len(values))
+            return jax.lax.map(lambda row: function(model, values[unfused(row)]), rows)
+
+        for own in (batched, in_turn):
+            own.__module__ = function.__module__
+            own.__qualname__ = f"{function.__qualname__}.{own.__name__}"
+        self.batched, self._in_turn = Program(batched, effort="full"), Program(in_turn)
 
     def over(
         self,
@@ -83,7 +93,9 @@ class BatchedProgram(LaneProgram):
 
         ``keep`` chooses among the function's outputs, so that the others take no memory.
         """
-        lanes = self._lanes or lanes_for(model)
+        program, width = self.batched, lanes_for(model)
+        if width == 1 or not self._vmapped:
+            program, width = self._in_turn, _IN_TURN
 
         def joined(outputs: Sequence[Any]) -> Any:
             return jax.tree.map(
@@ -91,14 +103,14 @@ class BatchedProgram(LaneProgram):
             )
 
         def share(batches: Sequence[Sequence[np.ndarray]]) -> Any:
-            call = self.bind([model] * lanes)
+            call = program.bind(model)
             # Joined a few at a time, since each small array holds far more memory than its numbers.
             return [
-                joined([keep(call(np.array(fill_lanes(rows, lanes)))) for rows in some])
+                joined([keep(call(np.array(fill_lanes(rows, width)))) for rows in some])
                 for some in chunks(batches, _JOINED)
             ]
 
-        batches = chunks(list(values), lanes)
+        batches = chunks(list(values), width)
         shares = on_all_cores(share, chunks(batches, -(-len(batches) // len(current_places()))))
         outputs = joined([output for outputs in shares for output in outputs])
         return jax.tree.map(lambda rows: rows[: len(values)], outputs)

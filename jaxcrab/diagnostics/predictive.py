@@ -29,7 +29,7 @@ def _replicate(model: Any, values_and_seed: Float[Array, " parameter+2"]) -> tup
     return tuple(model.simulate(values, key).pointwise(values))[1:]
 
 
-POINTWISE, REPLICATE = BatchedProgram(_pointwise), BatchedProgram(_replicate, lanes=1)
+POINTWISE, REPLICATE = BatchedProgram(_pointwise), BatchedProgram(_replicate, vmapped=False)
 
 
 class Checks(NamedTuple):

@@ -96,7 +96,7 @@ def test_the_batched_programs_lower_for_cuda_without_callbacks(name):
     inverse = lanes[:, :, None] * values if name == "nsrkc-21.0" else lanes
     task = Round(lanes, Box(*[lanes] * 3, numbers), inverse, np.ones(4, int), numbers, numbers)
     assert_lowers_for_cuda(LOOP.batched, models, task, lanes[:, None], 0)
-    assert_lowers_for_cuda(DERIVE.batched, models, lanes)
+    assert_lowers_for_cuda(DERIVE.batched, model, lanes)
     assert_lowers_for_cuda(SIMULATE, model, values, seed)
 
 

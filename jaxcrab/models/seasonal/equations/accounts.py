@@ -38,13 +38,16 @@ def catch_by_fleet(
         return jnp.sum(biomass * population.mortality[season].exposure, axis=2)
 
     by_season = {season: once(exposed(season)) for season, _ in fishing.fisheries}
-    by_fishery = jnp.stack([by_season[season] for season, _ in fishing.fisheries], axis=1)
-    if_fully_selected = population.capture_rate[..., None] * by_fishery
-    into_fleets = np.eye(len(fishing.lands))[fleets]
-    return (
-        jnp.sum(if_fully_selected * gear.killed, axis=(2, 3)) @ into_fleets,
-        jnp.sum(if_fully_selected * gear.caught * gear.retention, axis=(2, 3)) @ into_fleets,
-    )
+
+    def taken(shares: Float[Array, "year fishery sex size"]) -> Float[Array, "year fleet"]:
+        at_unit_rate = [
+            jnp.sum(shares[:, fishery] * by_season[season], axis=-1)
+            for fishery, (season, _) in enumerate(fishing.fisheries)
+        ]
+        by_fishery = jnp.sum(population.capture_rate * jnp.stack(at_unit_rate, axis=1), axis=-1)
+        return by_fishery @ np.eye(len(fishing.lands))[fleets]
+
+    return taken(gear.killed), taken(gear.caught * gear.retention)
 
 
 def accounts(

@@ -15,7 +15,7 @@ from jaxcrab.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.harvest import two_season_harvest_rate
 from jaxcrab.core.parameters import Values
-from jaxcrab.core.roots import bisect_share
+from jaxcrab.core.roots import largest_share
 from jaxcrab.models.interface import FLEET_OFL
 from jaxcrab.models.seasonal.equations.dynamics import Numbers
 from jaxcrab.models.seasonal.equations.population import Population, Stock
@@ -27,7 +27,7 @@ from jaxcrab.models.seasonal.reference.average_year import (
     Scalar,
 )
 
-_GMACS_STEPS, _MOST_STEPS, _BISECTIONS = 10, 60, 24
+_GMACS_STEPS, _MOST_STEPS = 10, 60
 _ABOVE_BETA = 1e-9  # of Bmsy: keeps a stock that is fished down to beta on the open side of it
 _LARGEST_F = 1e4  # where the search for an SPR target that no fishing reaches gives up
 _QUANTITIES = (
@@ -139,8 +139,7 @@ class ReferencePoints(eqx.Module):
             return jnp.maximum(jnp.maximum(wanted, 0.1 * share), 1e-5)
 
         zero, one = jnp.zeros(()), jnp.ones(())
-        low = bisect_share(residual, _BISECTIONS)
-        solved = _newton_step(residual, jax.lax.stop_gradient(low))
+        solved = _newton_step(residual, largest_share(residual))
         iterated = jax.lax.fori_loop(0, _GMACS_STEPS, substitute, zero)
         on_slope = jnp.where(self.conventions.limited_iterations, iterated, solved)
         return jnp.select([at_fmsy > 1, closed <= self.beta], [one, zero], on_slope)
