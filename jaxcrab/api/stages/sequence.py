@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+import numpy as np
+
 from jaxcrab.advice.estimated import fit_stage
 from jaxcrab.advice.harvest_strategy import StateRule
 from jaxcrab.advice.version_choice import versions_refitted
@@ -18,6 +20,7 @@ from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Journal
 from jaxcrab.formats.runs.parameter_file import ParameterFile
+from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.fitting.fits import fit_model
@@ -114,10 +117,15 @@ def run_stages(
         runner = Runner(place.device, client, journal, progress)
         if journal and progress:
             announce(journal)
-        if sampling and client is None:
-            background.enter_context(meanwhile(sampling.compile, model))
-        with meanwhile(compile_reporting, model), ExitStack() as showing:
+        with ExitStack() as showing:
             showing.enter_context(runner.showing("Fit", None))
+            # The advice is traced first, being quicker, so that a second core is soon compiling.
+            with meanwhile(
+                VALUE_AND_GRADIENT.over, model, np.asarray(model.parameters.start)[None]
+            ):
+                compile_reporting(model)
+                if sampling and client is None:
+                    background.enter_context(meanwhile(sampling.compile, model))
             fitted = fit_model(model, runner, start.values)
             if searching:
                 showing.close()
