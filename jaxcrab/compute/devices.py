@@ -1,6 +1,7 @@
 """The devices that programs run on, and threads that keep them all busy."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
@@ -23,6 +24,7 @@ OutputT = TypeVar("OutputT")
 # Set to 1, this makes a CPU do its work as a GPU would, for tests and for counting launches.
 GPU_PATH_VARIABLE = "JAXCRAB_GPU_PATH"
 
+_TURN = 2e-4  # seconds; Python gives each thread 5e-3, which is longer than many launches
 _HEAD_START = 0.05  # seconds, for the work at hand to begin before any in the background
 
 # A place for each thread: a device, which several may share.
@@ -85,6 +87,17 @@ def one_thread_for_algebra() -> AbstractContextManager[Any]:
     """The cores are taken, so threads within the linear algebra would only compete for them."""
     import_module("scipy.linalg")  # JAX borrows its LAPACK, which can be limited only once loaded
     return threadpool_limits(1, user_api="blas")
+
+
+@contextmanager
+def quick_turns() -> Iterator[None]:
+    """A thread that comes back from a launch waits its turn behind any that traces or draws."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(min(usual, _TURN))
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 @contextmanager

@@ -15,7 +15,13 @@ from jaxcrab.api.stages.given_values import saved_start
 from jaxcrab.api.stages.gmacs_output import with_gmacs_output
 from jaxcrab.api.stages.saved import announce
 from jaxcrab.compute.cluster import connect
-from jaxcrab.compute.devices import find_places, meanwhile, one_thread_for_algebra, running_on
+from jaxcrab.compute.devices import (
+    find_places,
+    meanwhile,
+    one_thread_for_algebra,
+    quick_turns,
+    running_on,
+)
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Journal
@@ -112,6 +118,7 @@ def run_stages(
         running_on(find_places(place.device if place.scheduler is None else "cpu")),
         connect(place.scheduler) as client,
         one_thread_for_algebra(),
+        quick_turns(),
         ExitStack() as background,
     ):
         runner = Runner(place.device, client, journal, progress)
