@@ -23,15 +23,34 @@ def take(table: Shaped[Leaf, "row ..."], rows: Int[Leaf, "*shape"]) -> Array:
     return jax.lax.gather(table, index, numbers, (1, *rest), mode="promise_in_bounds")
 
 
+@jax.custom_jvp
 def once(array: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """The same array, which is then computed once, and so is its slope in a backward pass.
 
-    XLA repeats cheap arithmetic within each of its uses, however many. It never repeats a division,
-    and it learns only later that this one is by 1. The passing axis keeps it from writing the
-    result over an operand, which it would do one number at a time.
+    XLA repeats cheap arithmetic within each of its uses, however many, and within a lookup or a sum
+    it takes one number at a time. What enters a loop must be stored, even for a loop of no turns.
     """
-    _, one = jax.lax.optimization_barrier((jax.lax.stop_gradient(array), 1.0))
-    return jax.lax.optimization_barrier(jax.lax.optimization_barrier(array[None]) / one)[0]
+
+    def stored(array: Array) -> Array:
+        _, turns = jax.lax.optimization_barrier((array, False))
+        return jax.lax.while_loop(
+            lambda own: own[0], lambda own: (~own[0], -own[1]), (turns, array)
+        )[1]
+
+    return jax.lax.platform_dependent(array, cpu=stored, default=lambda own: own)
+
+
+@once.defjvp
+def _differentiate(arrays: tuple[Array], changes: tuple[Array]) -> tuple[Array, Array]:
+    """A backward pass is a second use, so a division serves, and costs less than the loop.
+
+    XLA never repeats one, and it learns only later that this one is by 1. The passing axis keeps it
+    from writing the result over an operand, which it would do one number at a time.
+    """
+    barrier = jax.lax.optimization_barrier
+    _, one = barrier((jax.lax.stop_gradient(arrays[0]), 1.0))
+    array, change = (barrier(barrier(own[None]) / one)[0] for own in (*arrays, *changes))
+    return array, change
 
 
 def unfused(number: Int[Array, ""]) -> Int[Array, ""]:

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from jaxcrab.core.arrays import Leaf, add_up, once, take
 from jaxcrab.core.elementary import sum_of_logs
 from jaxcrab.core.gamma import log_gamma
-from jaxcrab.core.likelihoods import freeman_tukey, normalise
+from jaxcrab.core.likelihoods import freeman_tukey
 from jaxcrab.core.parameters import Values
 from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.seasonal.equations.observations import Sampling
@@ -152,16 +152,29 @@ class Compositions(eqx.Module):
 
     def simulate(self, values: Values, predicted: Rows, key: PRNGKeyArray) -> Self:
         """Draw each sample from its own distribution; the robust form stands for a multinomial."""
-        keys, size = jax.random.split(key, 3), self.effective_size(values)
+        keys, size = jax.random.split(key), self.effective_size(values)
         if self.likelihood.startswith("dirichlet"):
             alpha = jnp.where(self.is_open, self.spread(size) * predicted, 1.0)
             predicted = self.normalise(self.is_open * jax.random.gamma(keys[0], alpha))
             if self.likelihood == "dirichlet":
                 return replace(self, observed=predicted)
             size = self.sample_size
-        # Share the crab between the parts, then within each.
-        member = self.sample == jnp.arange(len(size))[:, None]
-        crab = jnp.maximum(jnp.round(size), 1)
-        by_part = jax.random.multinomial(keys[1], crab, member * predicted.sum(axis=1)).sum(axis=0)
-        counts = jax.random.multinomial(keys[2], by_part, normalise(predicted))
+        counts = self._share_out(jnp.maximum(jnp.round(size), 1), predicted, keys[1])
         return replace(self, observed=self.normalise(counts))
+
+    def _share_out(self, crab: Float[Array, " sample"], shares: Rows, key: PRNGKeyArray) -> Rows:
+        """A multinomial draw for each sample, as a binomial one for each of its bins in turn."""
+        rows, classes = shares.shape
+        part = jnp.arange(rows) - jnp.searchsorted(self.sample, self.sample)
+        turn_of = part[:, None] * classes + jnp.arange(classes)
+
+        def draw(turn: Array, state: tuple[Rows, Array, Array]) -> tuple[Rows, Array, Array]:
+            counts, crab_left, share_left = state
+            share = self.total(shares * (turn_of == turn))
+            chance = jnp.where(share < share_left, share / share_left, share > 0)
+            drawn = jax.random.binomial(jax.random.fold_in(key, turn), crab_left, chance)
+            counts = jnp.where(turn_of == turn, self.spread(drawn), counts)
+            return counts, crab_left - drawn, share_left - share
+
+        start = jnp.zeros_like(shares), crab, self.total(shares)
+        return jax.lax.fori_loop(0, turn_of.max() + 1, draw, start)[0]
