@@ -7,6 +7,7 @@ The folder is copied, and never written to.
 import argparse
 import io
 import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -56,19 +57,18 @@ def compare(what: str, earlier: Measured, now: Measured) -> None:
 
 def compare_fits(sides: list[Side], folder: Path, edited: Path, repeats: int) -> Measured:
     """Give the earlier commit's warm fit. Each side is left with a cache named ``fit``."""
-    cold, warm = ([[], []] for _ in range(2))
+    cold, warm, gradients = ([[], []] for _ in range(3))
     for _ in range(repeats):
         for number, side in enumerate(sides):
             shutil.rmtree(side.scratch / "fit", ignore_errors=True)
             cold[number].append(side.run("fit", "fit", folder))
             warm[number].append(side.run("fit", "fit", edited))
+            timed = time_gradient(folder, "cpu", side.scratch / "fit", side.source)
+            gradients[number].append(timed.summary["gradient"])
     earlier, now = (runs[0].summary for runs in cold)
     if not now["converged"] or now["objective"] > earlier["objective"] + _SAME_OBJECTIVE:
         sys.exit(f"The fit is worse: {now['objective']}, against {earlier['objective']} earlier.")
-    before, after = (
-        time_gradient(folder, "cpu", side.scratch / "fit", side.source).summary["gradient"]
-        for side in sides
-    )
+    before, after = map(statistics.median, gradients)
     print_header("", "Earlier", "Now", "Ratio", "Peak MB now")
     times = (f"{1000 * own:.3g} ms" for own in (before, after))
     print_row("One gradient", *times, f"{before / after:.2f}", "")
@@ -98,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--repeats", type=int, default=3, help="of the fits")
+    parser.add_argument("--repeats", type=int, default=3, help="of the fits and the gradient")
     parser.add_argument("--jitters", type=int, default=0, metavar="RUNS")
     parser.add_argument("--seeds", type=int, default=0, help="of whole assessments, by this code")
     given = parser.parse_args()

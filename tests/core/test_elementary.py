@@ -1,9 +1,11 @@
 from decimal import Decimal, localcontext
+from functools import partial
 
 import jax
 import numpy as np
 from numpy.testing import assert_allclose
 
+from jaxcrab.core.arrays import once
 from jaxcrab.core.elementary import mean_decay, sum_of_logs
 
 
@@ -22,3 +24,15 @@ def test_a_sum_of_many_logs_neither_overflows_nor_underflows():
     factors = np.array([np.full(200, 1e-9), np.full(200, 1e9), np.linspace(0.01, 3, 200)])
     assert_allclose(jax.jit(sum_of_logs)(factors), np.log(factors).sum(axis=1), rtol=1e-13)
     assert_allclose(jax.jit(jax.grad(lambda own: sum_of_logs(own).sum()))(factors), 1 / factors)
+
+
+def test_storing_an_array_changes_neither_it_nor_its_derivatives():
+    def cubes(values, stored):
+        return (stored(values**2) * values).sum()
+
+    values = np.array([[0.5, -2.0], [3.0, 1.0]])
+    for taken in (lambda own: own, jax.grad, jax.hessian):
+        found, plain = (
+            jax.jit(jax.vmap(taken(partial(cubes, stored=own))))(values) for own in (once, abs)
+        )
+        assert_allclose(found, plain, rtol=1e-15)

@@ -28,7 +28,7 @@ def spans(
     width, past = corner[..., None], value[..., None] - knots
     middle = knots[..., SPANS // 2, None] - knots
     root = (past**2 + width**2) ** 0.5
-    twice = root - (middle**2 + width**2) ** 0.5, past / root, width**2 / root**3
+    twice = root - (middle**2 + width**2) ** 0.5, past / root, width**2 / (root * root * root)
     along, slope, curvature = ((own[..., :-1] - own[..., 1:]) / 2 for own in twice)
     return along, slope, curvature
 

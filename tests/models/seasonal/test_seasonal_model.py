@@ -1,6 +1,7 @@
 """The seasonal model against scipy, plain arithmetic, its own laws, and a known truth."""
 
 import shutil
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -255,3 +256,30 @@ def test_model_24_gives_both_published_ofls():
     assert summary["ofl_two_season"] == pytest.approx(630, abs=5)  # the report's 0.63 million lb
     assert summary["f_ofl"] == pytest.approx(0.18)
     assert "whole of gamma x M" in summary["as_gmacs"]["causes"][0]["cause"]
+
+
+def test_simulated_compositions_are_multinomial_across_their_parts(crab):
+    """Samples of one, two and three rows, with bins that can hold nothing."""
+    sample, sizes = np.array([0, 1, 1, 2, 2, 2]), np.array([30.0, 200, 7])
+    shares = np.random.default_rng(1).random((6, 4)) * [1, 0, 1, 1]
+    shares[-1, 2:] = 0
+    shares /= np.bincount(sample, shares.sum(axis=1))[sample, None]
+    group = replace(
+        crab.compositions[0],
+        likelihood="multinomial",
+        sample=sample,
+        sample_size=sizes,
+        weight=np.ones(3),
+        log_dispersion_position=np.zeros(3, int),
+    )
+    draw = jax.jit(jax.vmap(lambda key: group.simulate(np.zeros(1), shares, key).observed))
+    counts = np.asarray(draw(jax.random.split(jax.random.key(1), 4000))) * sizes[sample, None]
+    np.testing.assert_allclose(counts, counts.round(), atol=1e-9)
+    for own, size in enumerate(sizes):
+        drawn, chances = counts[:, sample == own].reshape(4000, -1), shares[sample == own].ravel()
+        exact = size * (np.diag(chances) - np.outer(chances, chances))
+        assert not drawn[:, chances == 0].any()
+        assert (
+            abs(drawn.mean(axis=0) - size * chances) <= 4 * np.sqrt(exact.diagonal() / 4000)
+        ).all()
+        np.testing.assert_allclose(np.cov(drawn.T), exact, atol=0.08 * exact.max())
