@@ -82,8 +82,15 @@ def search_stage(first: Estimate, options: SearchOptions, runner: Runner) -> tup
         "optima": rows,
     }
     failures = _failures(searched, runs)
-    estimate = replace(best, rivals=_rivals(best, ends))
-    return estimate, Stage(summary, tables, not failures, failures)
+    rivals = _rivals(best, ends)
+    tables["search_ends"] = pd.concat(
+        [
+            pd.DataFrame({"end": number, "name": model.parameters.names, "estimate": own.values})
+            for number, own in enumerate((best.optimum, *rivals), 1)
+        ],
+        ignore_index=True,
+    )
+    return replace(best, rivals=rivals), Stage(summary, tables, not failures, failures)
 
 
 def _rivals(best: Estimate, ends: list[Optimum]) -> tuple[Optimum, ...]:

@@ -238,13 +238,15 @@ def test_divergences_that_gather_in_one_mode_are_told_from_others(rates, expecte
     assert gather_in_a_mode(modes, np.array([0]), draws, diverging) == expected
 
 
-def test_a_wide_optimum_that_is_too_high_to_report_is_still_sampled():
+def test_a_wide_optimum_that_is_too_high_to_report_is_sampled_now_or_later(tmp_path):
     model = shaped("normal", 6, 1, 3.5)
-    result = quietly(jaxcrab.sample, model, search=True)
-    assert len(result.summary["search"]["optima"]) == 1
-    _, wide = result.summary["optima"]
-    assert wide["draw_share"] == pytest.approx(exact_share(model, 3.5), abs=0.04)
-    assert result.converged
+    searched = quietly(jaxcrab.fit, model, search=True, out=tmp_path)
+    assert len(searched.summary["search"]["optima"]) == 1
+    for options in ({"search": True}, {"par": tmp_path}):
+        result = quietly(jaxcrab.sample, model, **options)
+        _, wide = result.summary["optima"]
+        assert wide["draw_share"] == pytest.approx(exact_share(model, 3.5), abs=0.04)
+        assert result.converged
 
 
 def test_a_mode_without_mass_changes_nothing():

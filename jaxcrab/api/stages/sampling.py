@@ -5,7 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcrab.advice.distributions import compile_sampling, sample_stage
-from jaxcrab.api.stages.review import review_posterior, saved_jitter, with_lower_optimum
+from jaxcrab.api.stages.review import (
+    review_posterior,
+    saved_jitter,
+    saved_search_ends,
+    with_lower_optimum,
+)
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.fitting.estimate import Estimate
@@ -17,7 +22,7 @@ from jaxcrab.sweeps.jitter import other_ends
 
 class SamplingStep(NamedTuple):
     options: SampleOptions
-    given: ParameterFile | None  # an earlier run, whose jitter serves if this one has none
+    given: ParameterFile | None  # an earlier run, whose jitter or search may know of other optima
 
     def compile(self, model: Model) -> None:
         compile_sampling(model, self.options)
@@ -26,6 +31,7 @@ class SamplingStep(NamedTuple):
         jitter = jitter or saved_jitter(estimate.model, self.given)
         optima = list(other_ends(estimate, jitter).values()) if jitter else []
         optima += [own.values for own in estimate.rivals or ()]
+        optima += saved_search_ends(estimate.model, self.given)
         sample = sample_stage(estimate, self.options, runner, np.array(optima) if optima else None)
         if not jitter and not estimate.rivals:  # which would have said so
             sample = with_lower_optimum(estimate, sample, runner)
