@@ -172,9 +172,13 @@ class Chains:
         )
         self.kernel = self.kernel._replace(coordinates=coordinates, jumps=jumps, hops=hops)
 
+    @property
+    def is_bridged(self) -> bool:
+        return self._thinning is not None
+
     def bridge(self, values: Float[np.ndarray, "chain draw parameter"]) -> bool:
         """Bridge the valleys that these draws seldom cross, if any, unless that has been done."""
-        if self._thinning or not (bridges := Bridges.over(values)).heights.any():
+        if self.is_bridged or not (bridges := Bridges.over(values)).heights.any():
             return False
         self.kernel = self.kernel._replace(bridges=bridges)
         self._thinning = Thinning(bridges, self.options.seed)

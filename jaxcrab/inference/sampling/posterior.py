@@ -106,17 +106,18 @@ def _draw(chains: Chains, estimate: Estimate, runner: Runner) -> tuple[dict[str,
             if growth > _WORTH_A_BRIDGE and chains.bridge(values):
                 circumstances, legs = discarding, []
                 continue
-            if _is_worth_more(growth, stop):
+            if _is_worth_more(growth, stop, chains):
                 continue
             record: dict[str, Any] = join_records([_with_advice(estimate, leg) for leg in legs])
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
-            if not (may_go_on and _is_worth_more(verdict.growth, stop)):
+            if not (may_go_on and _is_worth_more(verdict.growth, stop, chains)):
                 return record, verdict
             legs = [record]
 
 
-def _is_worth_more(growth: float, draws: int) -> bool:
-    return growth > 0 and (draws < _PATIENCE or growth * draws <= _HOPELESS * _STOPS[-1])
+def _is_worth_more(growth: float, draws: int, chains: Chains) -> bool:
+    is_early = draws < _PATIENCE and not chains.is_bridged  # a bridge's draws are many transitions
+    return growth > 0 and (is_early or growth * draws <= _HOPELESS * _STOPS[-1])
 
 
 def _with_advice(estimate: Estimate, leg: dict[str, Any]) -> dict[str, Any]:
