@@ -12,6 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxcrab.core.elementary import log
+from jaxcrab.core.hints import elementwise
+
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360)
 _DROP = 22.0  # the log density falls this far from its peak before it is neglected
@@ -21,13 +24,14 @@ Points = Float[Array, "*#shape"]
 Integrals = Float[Array, "*shape"]
 
 
+@elementwise
 def log_gamma(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """ln Gamma(x) for x > 0, by Stirling's series at x + 8: good to 1e-13, and quick."""
     shifted, rising = x + 8, math.prod(x + step for step in range(8))
     inverse = 1 / shifted
     series = sum(term * inverse ** (2 * order + 1) for order, term in enumerate(_STIRLING))
-    leading = (shifted - 0.5) * jnp.log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
-    return leading + series - jnp.log(rising)
+    leading = (shifted - 0.5) * log(shifted) - shifted + 0.5 * math.log(2 * math.pi)
+    return leading + series - log(rising)
 
 
 @jax.custom_jvp
@@ -60,13 +64,13 @@ def _integrate(*points: Points) -> tuple[Integrals, Integrals]:
         for coordinate in points
     )
     fixed_shape = jax.lax.stop_gradient(shape)
-    peak = jax.lax.stop_gradient(jnp.clip(jnp.log(shape), low, high))
+    peak = jax.lax.stop_gradient(jnp.clip(log(shape), low, high))
     curvature = jnp.exp(peak)
     slope = abs(fixed_shape - curvature)
     # The log density at distance d is lower by at least slope d + curvature d^2 / 2 to the right,
     # and by slope d + curvature d^2 / (2 + d) to the left.
     right = 2 * _DROP / (slope + jnp.sqrt(slope**2 + 2 * _DROP * curvature))
-    right = jnp.minimum(right, jnp.log(1 + right + _DROP / curvature))
+    right = jnp.minimum(right, log(1 + right + _DROP / curvature))
     linear = 2 * slope - _DROP
     left = 4 * _DROP / (linear + jnp.sqrt(linear**2 + 8 * _DROP * (slope + curvature)))
     low, high = jnp.maximum(low, peak - left), jnp.minimum(high, peak + right)
@@ -77,5 +81,5 @@ def _integrate(*points: Points) -> tuple[Integrals, Integrals]:
     total, moment = (
         jnp.einsum("nx,n->x", density, weights) for weights in (_WEIGHTS, _WEIGHTS * (1 + _NODES))
     )
-    found = height + jnp.log(half_width * total), low + half_width * moment / total
+    found = height + log(half_width * total), low + half_width * moment / total
     return found[0][:count].reshape(layout), found[1][:count].reshape(layout)

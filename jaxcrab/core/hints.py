@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 from jax.extend.core import get_opaque_trace_state
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 Arguments = ParamSpec("Arguments")
 OwnerT = TypeVar("OwnerT")
@@ -57,13 +57,49 @@ def _differentiate(arrays: tuple[Array], changes: tuple[Array]) -> tuple[Array, 
     return array, change
 
 
+def elementwise(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """A function of each number alone, whose slope is found beside it.
+
+    A backward pass would store each of its steps, with a kernel for each.
+    """
+    hinted = jax.custom_jvp(function)
+
+    @hinted.defjvp
+    def differentiate(points: tuple[Array], changes: tuple[Array]) -> tuple[Array, Array]:
+        value, slope = jax.jvp(function, points, (jax.numpy.ones_like(points[0]),))
+        return value, slope * changes[0]
+
+    return hinted
+
+
 def unfused(number: Int[Array, ""]) -> Int[Array, ""]:
     """The same number, by a way that keeps the loop around it from becoming one kernel.
 
     A kernel that holds a whole gradient takes three times as long to compile as its parts do, and
     within a kernel matrices are multiplied by plain loops. XLA fuses no loop that sorts.
     """
-    return jax.lax.sort(jax.numpy.stack([number, number]))[0]
+
+    def sorted_twice(number: Array) -> Array:
+        return jax.lax.sort(jax.numpy.stack([number, number]))[0]
+
+    return jax.lax.platform_dependent(number, cpu=sorted_twice, default=lambda same: same)
+
+
+def skipping_unless(wanted: Bool[Array, ""], update: Callable[[Any], Any], state: Any) -> Any:
+    """An update that does no harm when it is not wanted. It too keeps a loop around it unfused.
+
+    A CPU takes it in a loop of no turns or one which, unlike a branch, copies nothing. The loop
+    within that makes it one kernel. A GPU always takes it, for asking would wait on the host.
+    """
+
+    def once(number: Array, state: Any) -> Any:
+        return jax.lax.fori_loop(unfused(number), 1, lambda _, state: update(state), state)
+
+    def if_wanted(state: Any) -> Any:
+        return jax.lax.fori_loop(0, wanted.astype(int), once, state)
+
+    update = jax.jit(update, inline=True)  # traced once for both
+    return jax.lax.platform_dependent(state, cpu=if_wanted, default=update)
 
 
 def scan_of_products(step: Callable[[Any, Array], Any], first: Any, turns: Array, rows: int) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf, add_up, take
-from jaxcrab.core.elementary import sum_of_logs
+from jaxcrab.core.elementary import log, sum_of_logs
 from jaxcrab.core.gamma import log_gamma
 from jaxcrab.core.hints import computed_once
 from jaxcrab.core.likelihoods import freeman_tukey
@@ -104,7 +104,7 @@ class Compositions(eqx.Module):
     def _multinomial(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         counts = self.spread(size) * self.observed
         constant = self._log_gamma_where(counts > 0, counts) - log_gamma(size)
-        return constant - self.total(counts * jnp.log(predicted + TINY))
+        return constant - self.total(counts * log(predicted + TINY))
 
     def _relative_multinomial(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         """The multinomial less its value at a perfect fit."""
@@ -112,7 +112,7 @@ class Compositions(eqx.Module):
         observed, predicted = (
             jnp.where(self.observed > 0, share + floor, 1.0) for share in (self.observed, predicted)
         )
-        return size * self.total(self.observed * jnp.log(observed / predicted))
+        return size * self.total(self.observed * log(observed / predicted))
 
     def _robust(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         """Fournier's robust normal approximation, with variance from the observed proportions."""
@@ -126,7 +126,7 @@ class Compositions(eqx.Module):
 
     def _dirichlet(self, size: Float[Array, " sample"], predicted: Rows) -> Array:
         alpha = self.spread(size) * predicted
-        kernel = self.total(self.is_open * (alpha - 1) * jnp.log(self.observed + 1e-10))
+        kernel = self.total(self.is_open * (alpha - 1) * log(self.observed + 1e-10))
         return self._log_gamma_where(self.is_open, alpha) - log_gamma(size) - kernel
 
     def _dirichlet_multinomial(

@@ -13,15 +13,12 @@ from jaxtyping import Array, Float
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.growth import molt_and_grow
-from jaxcrab.core.hints import scan_of_products
+from jaxcrab.core.recurrence import MOST_STEPS, after_steps, settled
 
 Numbers = Float[Array, "sex maturity shell size"]
 
-_Doubling = tuple[Array, Array, Array]  # the stock, and a block of years' stock and map
-
 _MATURE, _IMMATURE, _NEW_SHELL = 0, 1, 0
-_DOUBLINGS = 10
-LONGEST_RUN_UP = 2**_DOUBLINGS - 1  # years
+LONGEST_RUN_UP = MOST_STEPS  # years
 
 
 @dataclass(frozen=True)
@@ -111,24 +108,28 @@ def merge_seasons(survival: Sequence[Array], calendar: Calendar) -> tuple[list[A
     )
 
 
-def run_up(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
+def run_up(
+    rates: YearRates, calendar: Calendar, years: Float[Leaf, ""], *, is_long: bool = False
+) -> Numbers:
     """The stock after up to 1023 like years that start from nothing.
 
     No rate depends on shell condition, and each molting season sets it anew. So only the last year
-    need tell the shells apart.
+    need tell the shells apart. A run that ``is_long`` is solved for as an equilibrium, which is
+    quicker, unless any of its first recruits could outlive it.
     """
     survival, calendar = merge_seasons(rates.survival, calendar)
     rates, (sexes, states, shells, classes) = rates._replace(survival=survival), calendar.shape
     if shells == 1:
-        return _run_by_doubling(rates, calendar, years)
+        return _run_up_in_one_shell(rates, calendar, years, is_long)
     pooled = replace(calendar, shape=(sexes, states, 1, classes))
-    before = _run_by_doubling(rates, pooled, jnp.maximum(years - 1, 0))
+    before = _run_up_in_one_shell(rates, pooled, jnp.maximum(years - 1, 0), is_long)
     as_new_shell = jnp.concatenate([before, jnp.zeros_like(before)], axis=2)
     return run_year(as_new_shell, rates, calendar)[0] * (years >= 1)
 
 
-def _run_by_doubling(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""]) -> Numbers:
-    """A year is a linear map plus recruits, so twice the years cost one more matrix product."""
+def _run_up_in_one_shell(
+    rates: YearRates, calendar: Calendar, years: Float[Leaf, ""], is_long: bool
+) -> Numbers:
     sexes, *shape_of_sex = calendar.shape
     recruited = run_year(jnp.zeros(calendar.shape), rates, calendar)[0].reshape(sexes, 1, -1)
     unrecruited = rates._replace(recruits=jnp.zeros_like(rates.recruits))
@@ -137,12 +138,5 @@ def _run_by_doubling(rates: YearRates, calendar: Calendar, years: Float[Leaf, ""
         numbers = jnp.broadcast_to(one_crab.reshape(shape_of_sex), calendar.shape)
         return run_year(numbers, unrecruited, calendar)[0].reshape(sexes, -1)
 
-    def double(carry: _Doubling, digit: Array) -> _Doubling:
-        stock, block_stock, block_map = carry
-        stock = jnp.where(digit, stock @ block_map + block_stock, stock)
-        return stock, block_stock @ block_map + block_stock, block_map @ block_map
-
     one_year = jax.vmap(fate, out_axes=1)(jnp.eye(recruited.shape[-1]))
-    digits = (jnp.asarray(years).astype(int) >> jnp.arange(_DOUBLINGS)) & 1
-    first = jnp.zeros_like(recruited), recruited, one_year
-    return scan_of_products(double, first, digits, recruited.shape[-1])[0].reshape(calendar.shape)
+    return (settled if is_long else after_steps)(one_year, recruited, years).reshape(calendar.shape)

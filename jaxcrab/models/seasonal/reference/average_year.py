@@ -72,7 +72,7 @@ class AverageYear(NamedTuple):
         )
 
     def equilibrium(self, rates: Rates, years: Float[Leaf, ""]) -> Numbers:
-        return run_up(self.under(rates)[0], self.stock.calendar, years)
+        return run_up(self.under(rates)[0], self.stock.calendar, years, is_long=True)
 
     def equilibrium_mmb(self, rates: Rates, years: Float[Leaf, ""]) -> Scalar:
         return self.project(self.equilibrium(rates, years), rates).mmb

@@ -4,12 +4,13 @@ GMACS's faults are other values of the same arrays, so one program gives its adv
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.control_rules import MSST_SHARE, sloped_rule
 from jaxcrab.core.arrays import Leaf
@@ -61,10 +62,12 @@ class Basis(NamedTuple):
     spr: Scalar | None
 
 
-def _newton_step(residual: Callable[[Scalar], Scalar], guess: Scalar) -> Scalar:
-    """A step whose derivative, at a root, is that of the root itself."""
-    value, slope = jax.jvp(residual, (guess,), (jnp.ones(()),))
-    return guess - value / jax.lax.stop_gradient(slope)
+class _Newton(NamedTuple):
+    steps: Int[Array, ""]
+    last: Scalar
+    slope: Scalar  # at ``last``
+    guess: Scalar
+    is_clipped: Bool[Array, ""]
 
 
 class ReferencePoints(eqx.Module):
@@ -94,30 +97,36 @@ class ReferencePoints(eqx.Module):
         Returns it, and the MMB and SPR that it gives, by Newton's method.
         """
         rules = self.conventions
-        directed = self.adjustable_f(mean)
+        directed = jax.lax.stop_gradient(self.adjustable_f(mean))
 
         def mmb(year: AverageYear, mean: Rates, multiplier: Scalar) -> Scalar:
             rates = self.scaled(mean, multiplier, rules.equilibrium_seasons)
             return year.equilibrium_mmb(rates, rules.run_up_years)
 
-        def step(year: AverageYear, mean: Rates, target: Scalar, guess: Scalar) -> Scalar:
-            better = _newton_step(lambda multiplier: mmb(year, mean, multiplier) - target, guess)
-            least = jnp.maximum(0.1 * guess, 0.01 * rules.limited_iterations)
-            return jnp.clip(better, least, jax.lax.stop_gradient(_LARGEST_F / directed))
-
         unfished = year.equilibrium_mmb(jnp.zeros_like(mean), rules.run_up_years)
-        problem = year, mean, self.spr_target * unfished
-        frozen = jax.lax.stop_gradient(problem)
-        steps = jnp.where(rules.limited_iterations, _GMACS_STEPS, _MOST_STEPS) - 1
-        first = jnp.where(rules.limited_iterations, 1.0, jax.lax.stop_gradient(0.2 / directed))
-        _, _, nearly = jax.lax.while_loop(
-            lambda state: (state[0] < steps) & (abs(state[2] - state[1]) > 1e-7 * state[2]),
-            lambda state: (state[0] + 1, state[2], step(*frozen, state[2])),
-            (0, jnp.zeros(()), first),
+        target = self.spr_target * unfished
+        frozen, wanted = jax.lax.stop_gradient(((year, mean), target))
+
+        def step(state: _Newton) -> _Newton:
+            value, slope = jax.jvp(partial(mmb, *frozen), (state.guess,), (jnp.ones(()),))
+            better = state.guess - (value - wanted) / slope
+            least = jnp.maximum(0.1 * state.guess, 0.01 * rules.limited_iterations)
+            clipped = jnp.clip(better, least, _LARGEST_F / directed)
+            return _Newton(state.steps + 1, state.guess, slope, clipped, clipped != better)
+
+        def goes_on(state: _Newton) -> Bool[Array, ""]:
+            most = jnp.where(rules.limited_iterations, _GMACS_STEPS, _MOST_STEPS)
+            return (state.steps < most) & (abs(state.guess - state.last) > 1e-8 * state.guess)
+
+        zero, first = jnp.zeros(()), jnp.where(rules.limited_iterations, 1.0, 0.2 / directed)
+        end = jax.lax.while_loop(
+            goes_on, step, _Newton(jnp.array(0), zero, zero, first, jnp.array(False))
         )
-        multiplier = step(*problem, nearly)
-        bmsy = mmb(year, mean, multiplier)
-        return multiplier, bmsy, bmsy / unfished
+        bmsy = mmb(year, mean, end.guess)
+        # This is 0. Its derivative is that of the miss, which the root moves to make up for.
+        drift = (bmsy - target - jax.lax.stop_gradient(bmsy - target)) * ~end.is_clipped
+        multiplier = end.guess - drift / jnp.where(end.is_clipped, 1, end.slope)
+        return multiplier, bmsy - drift, (bmsy - drift) / unfished
 
     def control_rule(self, status: Callable[[Scalar], Scalar]) -> Scalar:
         """F_OFL as a share of Fmsy, given B / Bmsy as a function of that share.
