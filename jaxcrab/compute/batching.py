@@ -12,7 +12,7 @@ from jaxcrab.compute.programs import Program
 from jaxcrab.core.hints import unfused
 
 LANE = "lane"  # the name of the axis that ``each_lane`` maps
-_GPU_LANES = 32
+_GPU_LANES, _WIDEST = 32, 256
 _IN_TURN = 8  # rows in a launch
 _JOINED = 64  # batches
 
@@ -110,6 +110,16 @@ def lanes_for(model: Any, device: str | None = None) -> int:
     however many runs there are.
     """
     return _GPU_LANES if takes_gpu_path(device) else int(model.cpu_lanes)
+
+
+def lanes_of_fits(model: Any, runs: int, device: str | None = None) -> int:
+    """The width for so many minimisations. A GPU has one for a lone fit, and one for many.
+
+    Its step is hundreds of small kernels, whose launches a wide batch shares.
+    """
+    if takes_gpu_path(device) and not 1 < runs <= _GPU_LANES:
+        return 1 if runs <= 1 else _WIDEST
+    return lanes_for(model, device)
 
 
 def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:

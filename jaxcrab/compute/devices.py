@@ -159,6 +159,14 @@ def side_by_side(task: Callable[[ItemT], Any], items: Sequence[ItemT]) -> Iterat
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+def on_host_cores(task: Callable[[ItemT], OutputT], items: Sequence[ItemT]) -> list[OutputT]:
+    """Work that launches nothing. A thread that drives a GPU has the CPU's cores to spare."""
+    if current_places()[0].platform == "cpu":
+        return list(map(task, items))
+    with running_on(find_places("cpu")):
+        return on_all_cores(task, items)
+
+
 def on_all_cores(task: Callable[[ItemT], OutputT], items: Sequence[ItemT]) -> list[OutputT]:
     """Each item's output, in order. The first error is raised."""
     outputs = {}

@@ -33,7 +33,9 @@ _FASTER: dict[str, Any] = {
 }
 # These halve a large model's compilation, and cost its gradient under a fifth of its speed, which a
 # cold run would not win back. A higher level of optimisation or narrower vectors gain nothing.
-_QUICKER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+_QUICKER: dict[str, Any] = {"xla_backend_optimization_level": 1}
+if jax.__version_info__ < (0, 12):  # which has only the newer emitters
+    _QUICKER["xla_cpu_use_fusion_emitters"] = False
 
 # What is asked of the compiler. The least suits a program that runs only a few times: the advice's
 # would compile in half the time, but run five times as long.

@@ -121,6 +121,10 @@ def test_the_gpus_path_gives_the_same_ends_in_a_few_launches(monkeypatch, launch
     launches.clear()
     minimise(runs[:1], FREE)
     assert launches.count(1) > launches.count(32) > 0  # only its Hessians are wide
+    launches.clear()
+    for one, other in zip(2 * narrow, minimise(2 * runs, FREE), strict=True):
+        assert_allclose(other.values, one.values, atol=1e-8)
+    assert set(launches) == {32, 256}
 
 
 @pytest.mark.parametrize("size", [1, 48, 49, 205])

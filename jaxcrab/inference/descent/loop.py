@@ -24,7 +24,7 @@ from jaxcrab.compute.batching import (
 from jaxcrab.compute.devices import current_places, on_all_cores
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.hints import unfused
+from jaxcrab.core.hints import skipping_unless
 from jaxcrab.inference.descent.box import Box, Number, Vector
 
 # Above this many parameters, fixed ones included, Hessians cost more than the steps that they save.
@@ -92,7 +92,8 @@ def _step(task: Round, walk: _Walk, value: Number, gradient: Vector) -> _Walk:
     recent = jnp.where(
         best.value < walk.recent[-1], jnp.append(walk.recent[1:], best.value), walk.recent
     )
-    count = walk.steps + walk.live
+    count = walk.steps + (walk.live & ~walk.optimiser[0].waits)
+    following = steps.apply_within(best.position, updates, box)
     live = (
         walk.live
         & (count < task.steps)
@@ -100,9 +101,9 @@ def _step(task: Round, walk: _Walk, value: Number, gradient: Vector) -> _Walk:
         & (box.largest_gradient(best.position, best.gradient) >= task.tolerance)
         & (recent[0] - recent[-1] > task.least_gain)
         & (optimiser[-1].radius > _SHORTEST_STEP)
+        & ((following != best.position).any() | optimiser[0].waits)
     )
-    following = jnp.where(live, steps.apply_within(best.position, updates, box), best.position)
-    return _Walk(best, following, optimiser, recent, count, live)
+    return _Walk(best, jnp.where(live, following, best.position), optimiser, recent, count, live)
 
 
 def _loop(
@@ -121,13 +122,10 @@ def _loop(
         def take_turn(carry: Any) -> Any:
             row, point, heights, slopes, walk = carry
             value, gradient = jax.value_and_grad(model.objective)(point)
-            # Unlike a branch, a loop of no turns or one does not copy the matrix.
-            walk = jax.lax.fori_loop(
-                0, 1 - is_table, lambda _, before: _step(task, before, value, gradient), walk
-            )
+            walk = skipping_unless(~is_table, lambda last: _step(task, last, value, gradient), walk)
             write = jax.lax.dynamic_update_index_in_dim
             heights, slopes = write(heights, value, row, 0), write(slopes, gradient, row, 0)
-            row = unfused(row + is_table)
+            row = row + is_table
             return row, due(row, walk), heights, slopes, walk
 
         def due(row: Int[Array, ""], walk: _Walk) -> Vector:
@@ -153,7 +151,8 @@ class Descent:
         self._shape = len(models), size
         self.dense = size <= MOST_DENSE if dense is None else dense
         # Arguments that a job does not read stay on the device.
-        self._no_table = _zeros((len(models), _ROWS, size), current_places()[0])
+        rows = _ROWS if len(models) == lanes_for(models[0]) else 1  # other widths only take steps
+        self._no_table = _zeros((len(models), rows, size), current_places()[0])
         self._no_inverse = _zeros(self._shape + (size,) * self.dense, current_places()[0])
 
     def take(self, task: Round) -> Reached:

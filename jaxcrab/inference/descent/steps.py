@@ -8,8 +8,8 @@ other.
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float
 
@@ -82,6 +82,7 @@ class BfgsState(NamedTuple):
     released: Vector
     moving: Bool[Array, " parameter"]
     uphill: Vector  # its product with the best point's gradient
+    waits: Bool[Array, ""]  # it takes no step, because more parameters are still to be stopped
 
 
 def scale_by_bfgs(
@@ -90,43 +91,55 @@ def scale_by_bfgs(
     """Multiply by an inverse Hessian that every trial improves, at the cost of one pass over it.
 
     The rows of the parameters that cannot move at first are zero. One that meets a bound is taken
-    out of the inverse exactly, and one that can leave its bound comes back uncorrelated.
+    out of the inverse exactly, and one that can leave its bound comes back uncorrelated. Only one
+    is taken out in an update, since a loop over them would hold up every lane of a GPU.
     """
 
     def init(params: Vector) -> BfgsState:
         zeros = jnp.zeros_like(params)
-        return BfgsState(inverse, zeros, jnp.diagonal(inverse) > 0, zeros)
+        return BfgsState(inverse, zeros, jnp.diagonal(inverse) > 0, zeros, jnp.asarray(False))
 
     def update(
         updates: Vector, state: BfgsState, params: Vector, *, trial: Trial, **_: Any
     ) -> tuple[Vector, BfgsState]:
         blocked = box.blocks(params, updates)
 
-        def stopped(state: BfgsState) -> Bool[Array, " parameter"]:
-            return state.moving & (blocked | box.blocks(params, state.uphill))
+        def stopped(moving: Array, uphill: Vector) -> Bool[Array, " parameter"]:
+            return moving & (blocked | box.blocks(params, uphill))
 
-        def stop_one(state: BfgsState) -> BfgsState:
-            which = jnp.argmax(stopped(state))
-            is_it = jnp.arange(len(params)) == which
-            row = (state.inverse[which] + is_it * state.released) * state.moving
-            weighted = jnp.where(row[which] > 0, row / row[which], 0)
-            moving = state.moving & ~is_it
-            uphill = (state.uphill - weighted * state.uphill[which]) * moving
-            return BfgsState(
-                state.inverse - jnp.outer(weighted, row), state.released, moving, uphill
-            )
+        step, (paired, uphill) = trial.step, _learn(state, trial, updates)
+        due = stopped(state.moving, uphill)
+        which = jnp.argmax(due)
+        is_it = due & (jnp.arange(len(params)) == which)
+        row = state.inverse[which] + paired[which] * step + step[which] * paired
+        row = (row + is_it * state.released) * state.moving
+        pivot = jnp.sqrt(jnp.where(due[which] & (row[which] > 0), row[which], jnp.inf))
+        row /= pivot
+        learnt = state.inverse + jnp.outer(paired, step) + jnp.outer(step, paired)
+        moving = state.moving & ~is_it
+        uphill = (uphill - row * uphill[which] / pivot) * moving
 
-        state = _learn(state, trial, updates)
-        state = jax.lax.while_loop(lambda state: stopped(state).any(), stop_one, state)
-        freed = jnp.where(state.moving | blocked, 0, _ON_RELEASE * box.scale**2)
-        uphill = state.uphill + freed * updates
-        return uphill, BfgsState(state.inverse, state.released + freed, ~blocked, uphill)
+        waits = stopped(moving, uphill).any()
+        is_freed = ~(moving | blocked | waits)
+        freed = jnp.where(is_freed, _ON_RELEASE * box.scale**2, 0)
+        uphill += freed * updates
+        return uphill * ~waits, BfgsState(
+            learnt - jnp.outer(row, row),
+            state.released + freed,
+            moving | is_freed,
+            uphill,
+            waits,
+        )
 
     return optax.GradientTransformationExtraArgs(init, update)
 
 
-def _learn(state: BfgsState, trial: Trial, gradient: Vector) -> BfgsState:
-    """The BFGS update, with Powell's blending to keep the curvature positive."""
+def _learn(state: BfgsState, trial: Trial, gradient: Vector) -> tuple[Vector, Vector]:
+    """The BFGS update, with Powell's blending to keep the curvature positive.
+
+    It adds to the inverse the step's two outer products with the first vector. The second is the
+    new ``uphill``.
+    """
     step, after = trial.step, trial.after * state.moving
     ahead = (state.inverse @ after + state.released * after) * state.moving
     # The step was a share of the whole one, so the curvature foresaw this change of gradient.
@@ -148,15 +161,16 @@ def _learn(state: BfgsState, trial: Trial, gradient: Vector) -> BfgsState:
     )
     paired = jnp.where(is_usable, paired, 0)
     uphill = jnp.where(trial.is_better, ahead, state.uphill)
-    return state._replace(
-        inverse=state.inverse + jnp.outer(paired, step) + jnp.outer(step, paired),
-        uphill=uphill + paired * (step @ gradient) + step * (paired @ gradient),
-    )
+    return paired, uphill + paired * (step @ gradient) + step * (paired @ gradient)
 
 
 class LimitedState(NamedTuple):
     memory: optax.OptState
     uphill: Vector
+
+    @property
+    def waits(self) -> np.bool_:
+        return np.False_
 
 
 def scale_by_limited_memory(box: Box, inverse: Vector) -> optax.GradientTransformationExtraArgs:
@@ -212,7 +226,9 @@ def scale_to_trust(box: Box) -> optax.GradientTransformationExtraArgs:
         radius = jnp.where(
             trial.achieved > 0.5 * trial.foreseen, jnp.maximum(state.radius, 2 * last), state.radius
         )
-        radius = jnp.minimum(jnp.where(trial.is_better, radius, last / 4), _LONGEST_STEP)
+        radius = jnp.minimum(
+            jnp.where(trial.is_better | (last == 0), radius, last / 4), _LONGEST_STEP
+        )
         room = jnp.where(updates > 0, box.upper - params, params - box.lower)
         room *= jnp.where((box.barrier > 0) | (room > _LANDING * box.scale), 0.5, 1)
         within = jnp.where(updates == 0, 1, room / abs(updates)).min()

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxcrab.compute.lapack import positive_inverse
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT, parameter_scale
 
 Matrix = Float[np.ndarray, "free free"]
 
 _LEAST_EIGENVALUE = 1e-8
-_BLOCK = 48  # rows of a triangle that are worked on at once
 _PROBES, _PASSES = 16, 4  # for a diagonal
 
 
@@ -37,32 +37,11 @@ def damped_inverse(
             np.linalg.cholesky(second + np.diag(added / 2 / scale**2))
         damped = second.copy()
         damped[np.diag_indices(len(scale))] += added / scale**2
-        return _inverse_from_factor(np.linalg.cholesky(damped.T))
+        return positive_inverse(damped)
     except np.linalg.LinAlgError:
         units = np.outer(scale, scale)
         eigenvalues, vectors = np.linalg.eigh(second * units)
         return (vectors / (abs(eigenvalues) + added)) @ vectors.T * units
-
-
-def _inverse_from_factor(triangle: Matrix) -> Matrix:
-    """In place, from a Cholesky factor. SciPy's routine would stop all other threads as it ran."""
-    invert_lower(triangle)
-    for first in range(0, len(triangle), _BLOCK):
-        rows, below = slice(first, first + _BLOCK), triangle[first:, : first + _BLOCK]
-        triangle[rows, : rows.stop] = below[:, rows].T @ below
-        triangle[:first, rows] = triangle[rows, :first].T
-    return triangle
-
-
-def invert_lower(triangle: Matrix) -> Matrix:
-    """In place, by halves."""
-    if len(triangle) <= _BLOCK:
-        triangle[:] = np.tril(np.linalg.inv(triangle))
-    else:
-        half = len(triangle) // 2
-        first, last = invert_lower(triangle[:half, :half]), invert_lower(triangle[half:, half:])
-        triangle[half:, :half] = -(last @ triangle[half:, :half] @ first)
-    return triangle
 
 
 def inverse_diagonal(

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
-from jaxcrab.compute.batching import fill_lanes, lanes_for
-from jaxcrab.compute.devices import takes_gpu_path
+from jaxcrab.compute.batching import fill_lanes, lanes_of_fits
+from jaxcrab.compute.devices import on_host_cores
 from jaxcrab.inference.derivatives import hessians, parameter_scale
 from jaxcrab.inference.descent.box import Box
 from jaxcrab.inference.descent.loop import Descent, Reached, Round
@@ -138,9 +138,7 @@ class _Batch:
     def __init__(self, runs: Sequence[Run], free: np.ndarray, guide: np.ndarray | None) -> None:
         self.runs, self.free, self.guide = len(runs), free, guide
         self.near, self.brief = runs[0].near, runs[0].brief
-        # A CPU has one width for all its work, so that it compiles once. A GPU's fit is not padded.
-        is_alone = len(runs) == 1 and takes_gpu_path()
-        runs = fill_lanes(runs, 1 if is_alone else lanes_for(runs[0].model))
+        runs = fill_lanes(runs, lanes_of_fits(runs[0].model, len(runs)))
         self.models = [run.model for run in runs]
         self.values = np.array([run.start for run in runs], dtype=float)
         self.descent = Descent(self.models)
@@ -275,7 +273,8 @@ class _Batch:
                 )
             return inverse
         inverse = np.zeros(moving.shape + moving.shape[1:])
-        for run in runs:
+
+        def invert(run: int) -> None:
             positions = np.flatnonzero(moving[run])
             if guide is None:
                 second, among = self.hessians[run], moving[run, can_move[run]]
@@ -287,6 +286,8 @@ class _Batch:
             damping = max(_DAMPING * steepest, stage.least_damping)
             found = damped_inverse(second, scale, damping, is_positive=guide is not None)
             inverse[run][np.outer(moving[run], moving[run])] = found.ravel()
+
+        on_host_cores(invert, runs)
         return inverse
 
     def place(self, run: int, moves: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:

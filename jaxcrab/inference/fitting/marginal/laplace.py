@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from jaxcrab.compute.lapack import inverse_root
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
-from jaxcrab.inference.fitting.curvature import invert_lower
 from jaxcrab.names import series_of
 
 Vector = Float[np.ndarray, " parameter"]
@@ -132,7 +132,7 @@ def correction_at(model: Any, values: Vector, inner: Inner) -> Correction:
 
     def root_of(matrix: Square) -> Square:
         try:
-            return invert_lower(np.linalg.cholesky(matrix)).T
+            return inverse_root(matrix)
         except np.linalg.LinAlgError:
             raise _failure(model, inner, np.linalg.eigh(second)[1][:, 0], "no minimum") from None
 
