@@ -30,6 +30,10 @@ def _errors(found: Arrays) -> dict[str, ByYear]:
     }
 
 
+def _is_overfishing(found: Arrays) -> np.ndarray:
+    return np.asarray(found["dead_catch"] > (1 + _ROUNDING) * found["ofl"])
+
+
 def outcome(found: Arrays) -> dict[str, Any]:
     """Each measure is a mean over years, and then over simulations, which are independent."""
     fished = {name: found[name][:, :-1] for name in (*_FISHED, "is_cut")}
@@ -39,7 +43,7 @@ def outcome(found: Arrays) -> dict[str, Any]:
     )
     changes, level = abs(np.diff(catch, axis=1)), catch.mean(axis=1, keepdims=True)
     by_year = {
-        "probability_overfishing": fished["dead_catch"] > (1 + _ROUNDING) * fished["ofl"],
+        "probability_overfishing": _is_overfishing(fished),
         "probability_overfished": fished["b_over_bmsy"] <= MSST_SHARE,
         "probability_closure": fished["f"] == 0,
         "mean_catch": catch,
@@ -72,7 +76,7 @@ def tables_of(found: Arrays, first_year: int, named: dict[str, str]) -> dict[str
         year=years,
         **{name: values[:count] for name, values in series.items()},
     )
-    series["overfishing"] = 1.0 * (series["dead_catch"] > (1 + _ROUNDING) * series["ofl"])
+    series["overfishing"] = 1.0 * _is_overfishing(series)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a year with none
         spread = [
             long_table(

@@ -96,7 +96,7 @@ def piloted(case: Case, luck: Luck) -> Case:
     return case
 
 
-def simulate(case: Case, runs: Sequence[tuple[str, Luck]]) -> list[Arrays]:
+def simulate(case: Case, runs: Sequence[tuple[object, Luck]]) -> list[Arrays]:
     """Series by year, and one year more. The example also has its last assessment's arrays."""
     return _Batch(case, [luck for _, luck in runs], is_pilot=False).run()
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, cast
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -105,9 +104,9 @@ def _conditioned(
 
 def _run(case: Case, lucks: list[Luck], truth: Truth, runner: Runner) -> tuple[Arrays, Arrays]:
     """Each series by simulation and year, and all of the first simulation."""
-    manager = case.manager and (case.manager.procedure, jax.tree.leaves(case.manager.rule))
+    procedure, rule = (case.manager.procedure, case.manager.rule) if case.manager else (None, None)
     # All that decides a simulation goes with it, so that one saved under others is not taken up.
-    key = repr((truth, manager, case.knows, case.implementation_sd))
+    key = repr((truth, procedure, case.knows, case.implementation_sd)), rule
     case = piloted(case, lucks[0]) if case.manager else case
     lanes = lanes_for(case.world.plan.model, runner.device)
     outcomes = runner.map_whole(partial(simulate, case), [(key, luck) for luck in lucks], lanes)

@@ -32,6 +32,7 @@ from jaxcrab.models.interface import Model
 from jaxcrab.models.norton.horizon import NortonHorizon
 from jaxcrab.models.seasonal.horizon import SeasonalHorizon
 from jaxcrab.models.seasonal.model import SeasonalModel
+from jaxcrab.models.settings import FIRST_POSSIBLE_YEAR
 from jaxcrab.names import key_of, series_of
 from jaxcrab.options import LoopOptions, ProjectOptions
 from jaxcrab.variants.future_years import future_data, with_future_years
@@ -243,6 +244,6 @@ def _forerunners(names: tuple[str, ...]) -> np.ndarray:
     place = {(series_of(name), key_of(name)[-1]): position for position, name in enumerate(names)}
     earlier = np.arange(len(names))
     for (series, year), position in place.items():
-        if isinstance(year, int) and year > 1000:
+        if isinstance(year, int) and year >= FIRST_POSSIBLE_YEAR:
             earlier[position] = place.get((series, year - 1), position)
     return earlier
