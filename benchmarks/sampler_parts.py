@@ -37,7 +37,7 @@ TRIALS = {
     "nsrkc-21.0": Trial(("mass_matrix", "triangular_map", *_OF_PLATEAUS)),
     "smbkc-2024": Trial(("shear", "hard_bounds", "mass_matrix", "triangular_map", "slow_jumps")),
     "nsrkc-24.0": Trial(("mode_jumps",), searches=True),
-    "bbrkc-2025": Trial(("shear", "hard_bounds", "triangular_map", *_OF_PLATEAUS)),
+    "bbrkc-2025": Trial(("shear", "hard_bounds", "triangular_map", "split_totals", *_OF_PLATEAUS)),
     "tanner-2025": Trial(("noncentring",)),
     "snow-2025": Trial(("umbrellas",), searches=True, draws=None),
 }

@@ -62,7 +62,11 @@ Scheduler = Annotated[
 Progress = Annotated[bool, Option("Show progress on standard error.", "PYTHON", checked_as=Any)]
 
 CHAINS, WARMUP, PSTAR, EXTRA_CV = 4, 400, 0.49, 0.0
-Chains = Annotated[int, Option("The number of chains.", ge=2, le=64)]
+GPU_CHAINS = 32
+Chains = Annotated[
+    int | None,
+    Option("The number of chains.", unset=f"{CHAINS}, or {GPU_CHAINS} on a GPU", ge=2, le=64),
+]
 Warmup = Annotated[int, Option("Tuning transitions in each chain.", ge=20, le=100_000)]
 Draws = Annotated[
     int | None, Option("Draws kept from each chain.", unset="enough to converge", ge=10, le=100_000)

@@ -31,7 +31,7 @@ _Levels = Annotated[
 def assess(
     model: AnyModel,
     *,
-    chains: options.Chains = options.CHAINS,
+    chains: options.Chains = None,
     warmup: options.Warmup = options.WARMUP,
     draws: options.Draws = None,
     target_acceptance: options.Acceptance = None,
@@ -104,7 +104,7 @@ def evaluate(
 def sample(
     model: AnyModel,
     *,
-    chains: options.Chains = options.CHAINS,
+    chains: options.Chains = None,
     warmup: options.Warmup = options.WARMUP,
     draws: options.Draws = None,
     target_acceptance: options.Acceptance = None,

@@ -19,7 +19,7 @@ import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf
 from jaxcrab.core.likelihoods import IndexFit
@@ -307,6 +307,10 @@ class Ridged(eqx.Module):
     @abstractmethod
     def move_penalties(self) -> Float[np.ndarray, " parameter"]:
         """The cost of a unit squared move in each follower; infinite for every other parameter."""
+
+    def split_totals(self) -> Int[np.ndarray, "pair 2"]:
+        """The positions of each log total of two parts, and of the logit that splits it."""
+        return np.zeros((0, 2), int)
 
     @abstractmethod
     def ridge_anchor(self, values: Values) -> Float[Array, "..."]:

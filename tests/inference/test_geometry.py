@@ -1,6 +1,7 @@
 """Transforms and mode jumps are the maps that they claim to be, and warm-up finds known ones."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -13,13 +14,15 @@ from trend_model import Trend, make
 import jaxcrab
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model
-from jaxcrab.inference.sampling.adaptation.funnels import with_another
+from jaxcrab.inference.sampling.adaptation.funnels import find_funnel, with_another
 from jaxcrab.inference.sampling.adaptation.plateaus import find_plateaus, find_profile_shift
 from jaxcrab.inference.sampling.adaptation.triangular_fit import fitted_map
 from jaxcrab.inference.sampling.covariance import given
+from jaxcrab.inference.sampling.modes import Mode
 from jaxcrab.inference.sampling.moves.mode_jumps import ModeJumps
 from jaxcrab.inference.sampling.transforms.coordinates import Coordinates
 from jaxcrab.inference.sampling.transforms.noncentring import NonCentring
+from jaxcrab.inference.sampling.transforms.split_totals import SplitTotals
 from jaxcrab.inference.sampling.transforms.triangular import TriangularMap
 
 
@@ -202,3 +205,37 @@ def test_a_funnel_is_widened_and_gets_its_share_of_the_draws():
     assert result.summary["discarded_divergences"] > 0
     widths = truncnorm(-1 / 0.45, np.inf, 1, 0.45)
     assert kstest(np.exp(draws[:, ::10].ravel()), widths.cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("is_funnel", [True, False])
+def test_a_funnel_with_an_optimum_in_its_neck_is_told_from_two_modes(is_funnel):
+    generator = np.random.default_rng(1)
+    outer = generator.normal(size=2000)
+    is_narrow = outer < -1
+    spread = np.exp(outer) if is_funnel else np.where(is_narrow, 0.1, 1)
+    draws = np.column_stack([spread * generator.normal(size=2000), outer])
+    modes = [Mode(np.array([0, at]), 0, 0.5, np.eye(2)) for at in (0.0, -2.0)]
+    plain = SimpleNamespace(
+        free=np.arange(2),
+        root=np.eye(2),
+        rescalings=(),
+        shear=None,
+        noncentring=NonCentring.identity(),
+    )
+    diverging = is_narrow & (generator.random(2000) < 0.1)
+    assert with_another(plain.noncentring, draws, [(1, False)], np.ones(2, bool))
+    assert bool(find_funnel(plain, modes, draws[None], diverging[None])) == is_funnel
+
+
+def test_split_totals_move_each_parts_log_with_a_jacobian_of_one():
+    free, pairs = np.array([0, 1, 2, 4, 5, 6, 7]), np.array([[0, 4], [1, 5], [2, 6], [3, 7]])
+    split = SplitTotals.among(free, pairs).without(np.arange(7) == 2)
+    position = np.random.default_rng(1).normal(size=7)
+    values, slopes = split(position)[0], jax.jit(jax.jacobian(lambda at: split(at)[0]))(position)
+    both = 2 * np.exp(values[:2]) * expit([values[3:5], -values[3:5]])
+    assert_allclose(np.log(both), [position[:2], position[3:5]])
+    assert_allclose(values[[2, 5, 6]], position[[2, 5, 6]])
+    assert_allclose(abs(np.linalg.det(slopes)), 1)
+    centre, root = split.pulled_back(values, np.asarray(slopes))
+    assert_allclose(centre, position)
+    assert_allclose(root, np.eye(7), atol=1e-12)

@@ -237,7 +237,7 @@ def test_divergences_that_gather_in_one_mode_are_told_from_others(rates, expecte
     draws = generator.normal(10 * which, 1)[:, None]
     modes = [Mode(np.array([at]), 0, 0.5, np.eye(1)) for at in (0.0, 10.0)]
     diverging = generator.random(2000) < np.take(rates, which)
-    assert gather_in_a_mode(modes, np.array([0]), draws, diverging) == expected
+    assert bool(gather_in_a_mode(modes, np.array([0]), draws, diverging)) == expected
 
 
 def test_a_wide_optimum_that_is_too_high_to_report_is_sampled_now_or_later(tmp_path):

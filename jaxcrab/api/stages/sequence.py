@@ -22,6 +22,7 @@ from jaxcrab.compute.devices import (
     one_thread_for_algebra,
     quick_turns,
     running_on,
+    takes_gpu_path,
 )
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
@@ -33,7 +34,7 @@ from jaxcrab.inference.fitting.estimate import Estimate, settle
 from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.fitting.optimise import Optimum, Run
 from jaxcrab.models.interface import GmacsListed, Model, Projectable
-from jaxcrab.options import SampleOptions, bundled
+from jaxcrab.options import CHAINS, GPU_CHAINS, SampleOptions, bundled
 from jaxcrab.progress import show_progress
 from jaxcrab.results import Result, Stage, with_summary
 from jaxcrab.sweeps.optima import SAME_OPTIMUM
@@ -48,6 +49,14 @@ if TYPE_CHECKING:
 _AHEAD = ("project", "equilibrium", "mse")
 
 
+def _sample_options(arguments: dict[str, Any]) -> SampleOptions:
+    """A GPU takes many short chains, unless their length is given, or they are plain NUTS."""
+    options = bundled(SampleOptions, arguments)
+    are_short = not options.draws and options.sampler != "plain"
+    usual = GPU_CHAINS if are_short and takes_gpu_path(arguments["device"]) else CHAINS
+    return options._replace(chains=options.chains or usual)
+
+
 def _plan_draws(
     command: str,
     model: Model,
@@ -56,7 +65,7 @@ def _plan_draws(
     arguments: dict[str, Any],
 ) -> "tuple[SamplingStep | None, list[StepAhead]]":
     """The sampling and the stages after it that are wanted, and that the model allows."""
-    sampling = bundled(SampleOptions, arguments) if "sample" in names else None
+    sampling = _sample_options(arguments) if "sample" in names else None
     ahead, about = [name for name in names if name in _AHEAD], model.description
     if command == "assess":
         ahead = ahead if isinstance(model, Projectable) and about.gives_advice else []

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.compute.devices import takes_gpu_path
+from jaxcrab.compute.devices import current_places, takes_gpu_path
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derivatives import Rows, differences
@@ -74,8 +74,9 @@ class Setup(NamedTuple):
 
     def chains(self, noncentring: NonCentring) -> Chains:
         """Scattered about the estimate or, where other modes hold mass, about each in turn."""
-        model, around = self.estimate.model, self.around._replace(noncentring=noncentring)
-        held = np.isin(range(len(around.free)), self.plateaus)
+        model, held = self.estimate.model, np.isin(range(len(self.around.free)), self.plateaus)
+        split_totals = self.around.split_totals.without(held)
+        around = self.around._replace(noncentring=noncentring, split_totals=split_totals)
         centres, roots = self._normal_approximations(around)
         root = around.pulled_back(around.values[around.free], around.root)[1]
         around, reached = around._replace(root=root), len(roots) if self.parts.mode_jumps else 1
@@ -107,8 +108,7 @@ class Setup(NamedTuple):
                 for mode in kept
             ]
         normals = list(map(around.pulled_back, centres, roots))
-        centres = np.array([centre - around.profile.shift(centre) for centre, _ in normals])
-        return centres, np.array([root for _, root in normals])
+        return np.array([centre for centre, _ in normals]), np.array([root for _, root in normals])
 
 
 def advance(
@@ -147,7 +147,8 @@ def join_records(records: list[Arrays]) -> Arrays:
 
 
 def _lanes(options: SampleOptions, device: str | None = None) -> int:
-    return options.chains if takes_gpu_path(device) else 1
+    """The chains are shared out among the GPUs."""
+    return -(-options.chains // len(set(current_places()))) if takes_gpu_path(device) else 1
 
 
 def compile_chains(model: Model, options: SampleOptions) -> None:

@@ -55,13 +55,13 @@ class Kernel(NamedTuple):
         One loop does all of this, so that the objective is compiled only once for it.
         """
         moves: tuple[Move, Move] = self.parameter_jumps, self.mode_jumps
-        jumps = self.parameter_jumps.proposals
         uniforms = jax.random.uniform(key, (MOST_JUMPS + MODE_JUMPS, 5))
         # The jumps come in a random order. The sort also keeps XLA from making one CPU kernel of
         # the whole block of transitions, which takes three times as long to compile. The
         # gradient does stay one kernel: as many, each transition would be a sixth slower.
-        order = jnp.argsort(uniforms[:MOST_JUMPS, 4] + (jnp.arange(MOST_JUMPS) >= jumps))
-        turns = sum(move.proposals for move in moves)
+        waits = uniforms[:MOST_JUMPS, 4] / self.parameter_jumps.chance
+        order, jumps = jnp.argsort(waits), jnp.sum(waits < 1)
+        turns = jumps + self.mode_jumps.proposals
 
         def take_turn(state: tuple[Array, Point]) -> tuple[Array, Point]:
             turn, point = state

@@ -230,13 +230,14 @@ def gather_in_a_mode(
     free: Int[np.ndarray, " free"],
     draws: Rows,
     marked: Bool[np.ndarray, " draw"],
-) -> bool:
-    """Whether many marked draws lie in a minor mode, where they are far commoner than outside."""
-    return len(modes) > 1 and any(
-        marked[in_mode].mean() > _GATHERED * marked[~in_mode].mean()
-        for in_mode in _near(modes, free, draws)
+) -> list[Bool[np.ndarray, " draw"]]:
+    """The draws of each minor mode that has many marked ones, far commoner there than outside."""
+    return [
+        in_mode
+        for in_mode in (_near(modes, free, draws) if len(modes) > 1 else ())
         if marked[in_mode].sum() > marked.sum() / 4 and in_mode.mean() < 0.5
-    )
+        if marked[in_mode].mean() > _GATHERED * marked[~in_mode].mean()
+    ]
 
 
 def _near(

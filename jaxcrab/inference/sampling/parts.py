@@ -8,6 +8,7 @@ class Parts(NamedTuple):
     hard_bounds: bool = True
     mass_matrix: bool = True  # its refitting in warm-up
     triangular_map: bool = True
+    split_totals: bool = True
     noncentring: bool = True
     plateau_jumps: bool = True
     profile_shift: bool = True

@@ -10,12 +10,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxcrab.compute.devices import takes_gpu_path
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.sampling.adaptation import Adaptation, History
 from jaxcrab.inference.sampling.adaptation.funnels import find_funnel
-from jaxcrab.inference.sampling.adaptation.jump_proposals import MOST_SLOW, adapt_jumps
+from jaxcrab.inference.sampling.adaptation.jump_proposals import (
+    MOST_SLOW,
+    adapt_chances,
+    adapt_jumps,
+)
 from jaxcrab.inference.sampling.adaptation.triangular_fit import adapt_coordinates
 from jaxcrab.inference.sampling.adaptation.valleys import umbrellas_over
 from jaxcrab.inference.sampling.chains import SEGMENT, Chains, Setup, advance, join_records
@@ -31,12 +36,14 @@ from jaxcrab.inference.sampling.transforms.noncentring import NonCentring
 from jaxcrab.inference.sampling.transforms.triangular import LEVELS
 from jaxcrab.inference.sampling.umbrellas import Thinning
 from jaxcrab.models.interface import Model
+from jaxcrab.options import CHAINS, SampleOptions
 
 _WINDOWS = (0.1, 0.25, 0.45, 0.2)  # shares of the warm-up
 _FORGOTTEN = 0.15  # the share of the warm-up so far that a refit leaves out, from its start
 _SHORTER, _MOST_CUTS = 0.6, 4  # the share of the step that is left after too many divergences
 # Draws of a chain at which sampling may stop, where their number is not given.
 STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
+_MOST_DRAWS = 160_000  # of all of a GPU's chains
 _HOPELESS = 3  # times the last stop, by the precision so far
 _PATIENCE = 2500  # transitions before that is judged; one stay in a minor mode can spoil fewer
 _WORTH_UMBRELLAS = 3  # times as many draws as there are, if so many seem to be needed
@@ -58,7 +65,7 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
         tuned = warm_up(setup, NonCentring.identity(), shown)
         tuned = _noncentred(setup, tuned, [], shown) or tuned
 
-    stops = [options.draws] if options.draws else list(STOPS)
+    stops = _stops(options, runner.device)
     circumstances = Circumstances(setup.plateaus, endless_tails(estimate))
     kept: list[dict[str, Any]] = []
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
@@ -98,6 +105,17 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
             kept = [record]
 
 
+def _stops(options: SampleOptions, device: str) -> list[int]:
+    """A GPU's many chains may stop sooner, but with no fewer draws in all than the usual ones."""
+    if options.draws:
+        return [options.draws]
+    if options.chains <= CHAINS or not takes_gpu_path(device):
+        return list(STOPS)
+    least = CHAINS * STOPS[0]
+    stops = (*range(SEGMENT, STOPS[0], SEGMENT), *STOPS)
+    return [stop for stop in stops if least <= options.chains * stop <= _MOST_DRAWS]
+
+
 def warm_up(setup: Setup, noncentring: NonCentring, runner: Runner) -> Tuned:
     """After each window the kernel is refitted to all chains' draws so far.
 
@@ -119,7 +137,7 @@ def warm_up(setup: Setup, noncentring: NonCentring, runner: Runner) -> Tuned:
         for adapt in adaptations:
             kernel = adapt(kernel, history)
         chains = chains.under(kernel)
-    return Tuned(chains, unkept)
+    return Tuned(chains.under(adapt_chances(kernel, history, plateaus=setup.plateaus)), unkept)
 
 
 def draw(setup: Setup, tuned: Tuned, draws: int, runner: Runner) -> tuple[Tuned, dict[str, Any]]:

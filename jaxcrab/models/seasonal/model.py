@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.hints import traced_once
 from jaxcrab.core.likelihoods import IndexFit, log_variance
@@ -193,6 +193,14 @@ class SeasonalModel(SeasonalParts, Editable, Itemised, Projectable, Ridged, Gmac
         cost[np.asarray(fishing.penalised_position)[fishing.is_penalised > 0]] = 1.0
         cost[np.asarray(fishing.level_position)[fishing.has_level > 0]] = 1e-2
         return cost
+
+    def split_totals(self) -> Int[np.ndarray, "pair 2"]:
+        """Each year's recruits, between the sexes."""
+        recruitment = self.stock.recruitment
+        pairs = zip(
+            recruitment.deviations.positions, recruitment.male_logits.positions, strict=False
+        )
+        return np.array(list(pairs) * (len(recruitment.sizes) == 2), int).reshape(-1, 2)
 
     def ridge_anchor(self, values: Values) -> Float[Array, "term size"]:
         return self.catches.sampling.available(self.stock(values))

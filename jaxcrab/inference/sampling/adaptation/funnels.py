@@ -14,6 +14,7 @@ from jaxcrab.inference.sampling.transforms.noncentring import MOST_FUNNELS, NonC
 
 _POWERS = np.array([1.0, 0.5])  # for the logarithm of a width or slope, and of a variance
 _NECK = 0.3  # the share of the draws that a funnel is fitted to, for its mouth has another shape
+_FEWEST_DRAWS = 100
 _LEAST_GAIN = 0.1  # in the log likelihood of a draw, over a straight line with even scatter
 
 
@@ -30,11 +31,19 @@ def find_funnel(
         can_widen &= ~rescaling.components.any(axis=0)
     if coordinates.shear is not None:
         can_widen &= ~coordinates.shear.follows[free]
-    # Draws of a wide mode and a narrow one would pass for the mouth and neck of a funnel.
-    if gather_in_a_mode(modes, free, draws, diverging.ravel()):
-        return None
     suspects = suspected_necks(draws, diverging.ravel())
-    return with_another(coordinates.noncentring, draws, suspects, can_widen)
+    found = with_another(coordinates.noncentring, draws, suspects, can_widen)
+
+    def is_seen_in(part: Bool[np.ndarray, " draw"]) -> bool:
+        if part.sum() < _FEWEST_DRAWS:
+            return False
+        again = with_another(coordinates.noncentring, draws[part], suspects, can_widen)
+        return bool(found and again and np.array_equal(found[:2], again[:2]))
+
+    # Draws of a wide mode and a narrow one would pass for the mouth and neck of a funnel. A true
+    # one may have optima all down its neck, and shows on one side of such a mode's edge too.
+    narrow = gather_in_a_mode(modes, free, draws, diverging.ravel())
+    return found if all(is_seen_in(part) or is_seen_in(~part) for part in narrow) else None
 
 
 def with_another(

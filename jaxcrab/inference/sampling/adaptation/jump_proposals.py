@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcrab.inference.sampling.adaptation import History
+from jaxcrab.inference.sampling.convergence.mixing import mixing
 from jaxcrab.inference.sampling.kernel import Kernel
 from jaxcrab.inference.sampling.moves.parameter_jumps import (
     MOST_JUMPS,
@@ -16,7 +17,10 @@ from jaxcrab.inference.sampling.transforms.coordinates import Coordinates
 
 MOST_SLOW = 4  # parameters
 _BINS, _SPANS = 16, 4
+_FEWEST_DRAWS = 20  # of a chain, to judge its speed by
 _SLOW, _ALIKE = 0.6, 0.7  # correlations: with the draw before, and with another parameter
+_FIRST_CHANCE, _LEAST_CHANCE = 0.6, 0.4  # of each jump of a parameter on a plateau
+_WANTED_ESS = 0.27  # for each draw
 _TELLING = 20  # the variance that a carried parameter's broken line explains, over what noise would
 
 
@@ -25,6 +29,7 @@ def first_jumps(plateaus: list[int], around: Coordinates) -> ParameterJumps:
     centre, conditional = around.values[around.free], around.conditional_sd
     rows = [
         (
+            _FIRST_CHANCE,
             place,
             around.bounds.lower[place],
             around.bounds.upper[place],
@@ -71,13 +76,29 @@ def adapt_jumps(
             ]
         else:
             both = [_carried(place, knots, coordinates, pooled, pulls)] * 2
-        rows += [(place, lower, upper, edges, knots, carried) for carried in both]
+        chance = _FIRST_CHANCE if place in plateaus else 1.0
+        rows += [(chance, place, lower, upper, edges, knots, carried) for carried in both]
     return kernel._replace(parameter_jumps=_padded(rows, len(pooled.T)))
+
+
+def adapt_chances(kernel: Kernel, history: History, *, plateaus: list[int]) -> Kernel:
+    """Each jump costs an objective, so a parameter on a plateau gets as many as it needs.
+
+    The history must have been made with the first chances.
+    """
+    jumps, draws = kernel.parameter_jumps, history.outputs[..., plateaus]
+    if not plateaus or draws.shape[1] < _FEWEST_DRAWS:
+        return kernel
+    sizes = mixing(draws, ("ess_bulk", "ess_tail")).fillna(0).min(axis=1).to_numpy()
+    needed = _FIRST_CHANCE * _WANTED_ESS * draws[..., 0].size / np.maximum(sizes, 1)
+    chance = jumps.chance.copy()
+    chance[: 2 * len(plateaus)] = np.repeat(needed.clip(_LEAST_CHANCE, 1), 2)
+    return kernel._replace(parameter_jumps=jumps._replace(chance=chance))
 
 
 def _slowest(positions: Float[np.ndarray, "chain draw free"], taken: list[int]) -> list[int]:
     centred = positions - positions.mean(axis=(0, 1))
-    if positions.shape[1] < 20 or not centred.any(axis=(0, 1)).all():
+    if positions.shape[1] < _FEWEST_DRAWS or not centred.any(axis=(0, 1)).all():
         return []
     standard = centred / centred.std(axis=(0, 1))
     persistence = 1 - np.mean(np.diff(standard, axis=1) ** 2, axis=(0, 1)) / 2
@@ -133,6 +154,7 @@ def _carried_plateaus(
 
 
 def _padded(rows: list[Any], free: int) -> ParameterJumps:
-    blank = 0, 0.0, 1.0, np.arange(_BINS + 1.0), np.arange(_SPANS + 1.0), np.zeros((_SPANS, free))
+    edges, knots = np.arange(_BINS + 1.0), np.arange(_SPANS + 1.0)
+    blank = 0.0, 0, 0.0, 1.0, edges, knots, np.zeros((_SPANS, free))
     columns = zip(*rows, *[blank] * (MOST_JUMPS - len(rows)), strict=True)
-    return ParameterJumps(np.array(len(rows)), *map(np.array, columns))
+    return ParameterJumps(*map(np.array, columns))

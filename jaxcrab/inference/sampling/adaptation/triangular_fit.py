@@ -22,9 +22,10 @@ from jaxcrab.inference.sampling.covariance import (
 from jaxcrab.inference.sampling.kernel import Kernel
 from jaxcrab.inference.sampling.transforms.triangular import LEVELS, SPANS, TriangularMap, spans
 
-_KNOTS, _CORNER = np.array([-5, -1.2, 0, 1.2, 5]), np.array(0.6)  # in standard deviations
-_STRETCH = 0.3, 3.0  # the least and the most
-_FEWEST_DRAWS = 200  # to stretch by
+_KNOTS, _CORNER = np.array([-8, -1.2, 0, 1.2, 8]), np.array(0.6)  # in standard deviations
+_STRETCH = 0.3, 6.0  # the least and the most
+_FLARE = 0.7  # the power of a tail's slope over its neighbour's, by which it is steepened again
+_FEWEST_DRAWS, _MOST_DRAWS = 200, 5000  # to stretch by, and to spend time on
 # Squared standard errors that an effect must exceed: to be kept, and to count toward leading.
 _KEPT, _TELLING = 6.0, 12.0
 _TIED = 0.5  # a parameter's correlation with a broken line in another
@@ -45,8 +46,9 @@ class _Leaders(NamedTuple):
 
 def adapt_coordinates(kernel: Kernel, history: History, *, levels: int = LEVELS) -> Kernel:
     """With no ``levels``, only the mass matrix is refitted."""
-    pooled = np.concatenate(history.outputs), np.concatenate(history.gradients)
-    triangular, root = fitted_map(kernel.coordinates.root, *pooled, levels)
+    every = -(-history.outputs[..., 0].size // _MOST_DRAWS)
+    outputs, gradients = (np.concatenate(rows[:, ::every]) for rows in history)
+    triangular, root = fitted_map(kernel.coordinates.root, outputs, gradients, levels)
     return kernel._replace(
         coordinates=kernel.coordinates._replace(root=root, triangular=triangular),
         mode_jumps=kernel.mode_jumps.under(triangular),
@@ -148,13 +150,19 @@ def _most_curved(values: Rows, misfit: Rows, most: int) -> list[int]:
 def _normalising(
     values: Float[np.ndarray, "draw leader"], scale: Float[np.ndarray, " leader"]
 ) -> tuple[Float[np.ndarray, " leader"], Float[np.ndarray, "leader span"]]:
-    """The centres and stretches that take normals of this scale to the values' quantiles."""
+    """The centres and stretches that take normals of this scale to the values' quantiles.
+
+    A tail that lengthens as far as warm-up saw is taken to go on so. A chain that strays into one
+    that is stretched too little is slow to come back.
+    """
     scores = ndtri((np.arange(len(values)) + 0.5) / len(values))
     design = np.column_stack([np.ones(len(values)), spans(_KNOTS, _CORNER, scores)[0]])
     alike = np.diff(np.eye(SPANS + 1)[1:], axis=0)  # neighbouring spans are drawn together
     normal = design.T @ design + 3 * alike.T @ alike
-    centre, *slopes = np.linalg.solve(normal, design.T @ np.sort(values, axis=0))
-    return centre, np.clip(np.array(slopes) / scale, *_STRETCH).T - 1
+    fitted = np.linalg.solve(normal, design.T @ np.sort(values, axis=0))
+    slopes = np.clip(fitted[1:] / scale, *_STRETCH)
+    slopes[[0, -1]] *= np.maximum(slopes[[0, -1]] / slopes[[1, -2]], 1) ** _FLARE
+    return fitted[0], slopes.clip(*_STRETCH).T - 1
 
 
 def _following(

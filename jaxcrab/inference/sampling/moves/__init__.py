@@ -10,10 +10,6 @@ from jaxcrab.inference.sampling.transforms.triangular import TriangularMap
 class Move(Protocol):
     """A kind of proposal. ``kernel.py`` accepts or refuses each."""
 
-    @property
-    def proposals(self) -> Int[Array, ""]:
-        """How many it makes in a transition."""
-
     def propose(
         self,
         number: Int[Array, ""],

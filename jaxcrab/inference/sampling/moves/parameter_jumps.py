@@ -21,15 +21,16 @@ _ANYWHERE = 0.25  # the share of the others that are uniform over the range
 
 
 class ParameterJumps(NamedTuple):
-    """A row for each jump of a transition. Only the first ``proposals`` are made.
+    """A row for each jump of a transition.
 
     Attributes:
+        chance: That it is proposed. Padding has none.
         parameter: Its place among the free ones.
         edges: Of bins that are proposed equally often.
         carried: How far the others typically move as this one crosses each span of ``knots``.
     """
 
-    proposals: Int[Leaf, ""]
+    chance: Float[Leaf, " row"]
     parameter: Int[Leaf, " row"]
     lower: Float[Leaf, " row"]
     upper: Float[Leaf, " row"]

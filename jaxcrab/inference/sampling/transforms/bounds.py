@@ -6,11 +6,11 @@ identity inside the bounds and rounds only the corners, so that a mass matrix ca
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.elementary import softplus
 
 FAR = 1e30  # stands for a missing bound
 
@@ -31,8 +31,8 @@ class Bounds(NamedTuple):
         """The log Jacobian is right up to a constant."""
         lower = jnp.where(self.is_hard, -FAR, self.lower)
         upper = jnp.where(self.is_hard, FAR, self.upper)
-        below = jax.nn.softplus((lower - position) / self.softness)
-        above = jax.nn.softplus((position - upper) / self.softness)
+        below = softplus((lower - position) / self.softness)
+        above = softplus((position - upper) / self.softness)
         bounded = jnp.clip(position + self.softness * (below - above), lower, upper)
         return bounded, -jnp.sum(below + above)
 

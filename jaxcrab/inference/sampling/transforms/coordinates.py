@@ -1,6 +1,6 @@
 """The coordinates that the chains move in: all the transforms in a row, and the mass matrix."""
 
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,8 +17,9 @@ from jaxcrab.inference.sampling.transforms.noncentring import NonCentring
 from jaxcrab.inference.sampling.transforms.profile_shift import ProfileShift
 from jaxcrab.inference.sampling.transforms.rescaling import Rescaling, rescalings_around
 from jaxcrab.inference.sampling.transforms.shear import Shear
+from jaxcrab.inference.sampling.transforms.split_totals import SplitTotals
 from jaxcrab.inference.sampling.transforms.triangular import TriangularMap
-from jaxcrab.models.interface import Model
+from jaxcrab.models.interface import Model, Ridged
 
 _HALVINGS = 40  # of a move that ends beyond a hard bound
 # A corner is too sharp if a parameter's standard deviation is this many times its width. The bound
@@ -37,6 +38,7 @@ class Coordinates(NamedTuple):
     free: Int[Leaf, " free"]
     root: Float[Leaf, "free free"]
     triangular: TriangularMap
+    split_totals: SplitTotals
     profile: ProfileShift
     noncentring: NonCentring
     shear: Shear | None
@@ -56,8 +58,8 @@ class Coordinates(NamedTuple):
                 position += self.shear.shift(model, with_fixed(self.bounds(position)[0]))
             return position, jnp.zeros(())
 
-        transforms: list[Transform] = [self.triangular, self.profile, self.noncentring]
-        transforms += [*self.rescalings, shear, self.bounds]
+        transforms: list[Transform] = [self.triangular, self.split_totals, self.profile]
+        transforms += [self.noncentring, *self.rescalings, shear, self.bounds]
         log_jacobian = jnp.zeros(())
         for transform in transforms:
             position, of_transform = transform(position)
@@ -92,11 +94,14 @@ class Coordinates(NamedTuple):
         root = root - slopes @ root if parts.shear else root
         spread = np.linalg.norm(root, axis=1)
         is_hard |= (spread > _SHARP * softness) & (room > _CLEAR * spread)
+        is_split = isinstance(model, Ridged) and parts.split_totals
+        pairs = cast(Ridged, model).split_totals() if is_split else np.zeros((0, 2), int)
         return cls(
             estimate,
             free,
             root,
             TriangularMap.identity(len(free)),
+            SplitTotals.among(free, pairs),
             ProfileShift.identity(len(free)),
             NonCentring.identity(),
             shear if parts.shear else None,
@@ -105,8 +110,9 @@ class Coordinates(NamedTuple):
         )
 
     def centred(self, position: Float[np.ndarray, " free"]) -> Float[np.ndarray, " free"]:
-        """A position taken through the non-centring and the rescalings, on the host."""
-        position = self.noncentring(position)[0]
+        """A position taken from the triangular map as far as the shear, on the host."""
+        position = self.split_totals(position)[0]
+        position = self.noncentring(position + self.profile.shift(position))[0]
         for rescaling in self.rescalings:
             position = rescaling(position)[0]
         return position
@@ -117,7 +123,8 @@ class Coordinates(NamedTuple):
         """A normal approximation's centre and root, taken back through the same."""
         for rescaling in reversed(self.rescalings):
             centre, root = rescaling.pulled_back(centre, root)
-        return self.noncentring.pulled_back(centre, root)
+        centre, root = self.noncentring.pulled_back(centre, root)
+        return self.split_totals.pulled_back(centre - self.profile.shift(centre), root)
 
     @property
     def conditional_sd(self) -> Float[np.ndarray, " free"]:
@@ -134,7 +141,7 @@ class Coordinates(NamedTuple):
         """Positions at these moves from the centres, each shortened until it is inside."""
         points, bounds = np.tile(self.values, (len(moves), 1)), self.bounds
         for _ in range(_HALVINGS):
-            centred = [self.centred(at + self.profile.shift(at)) for at in centres + moves]
+            centred = list(map(self.centred, centres + moves))
             points[:, self.free] = bounds.clip(np.array(centred))
             points[:, self.free] = centred + self.shifts(model, points)
             outside = (bounds.is_hard & ~bounds.contain(points[:, self.free])).any(axis=1)

@@ -30,8 +30,9 @@ def spans(
     """
     width, past = corner[..., None], value[..., None] - knots
     middle = knots[..., SPANS // 2, None] - knots
-    root = (past**2 + width**2) ** 0.5
-    twice = root - (middle**2 + width**2) ** 0.5, past / root, width**2 / (root * root * root)
+    sqrt = past.__array_namespace__().sqrt
+    root = sqrt(past**2 + width**2)
+    twice = root - sqrt(middle**2 + width**2), past / root, width**2 / (root * root * root)
     along, slope, curvature = ((doubled[..., :-1] - doubled[..., 1:]) / 2 for doubled in twice)
     return along, slope, curvature
 
