@@ -1,19 +1,20 @@
 """Time this code and an earlier commit of jaxcrab on a GMACS folder, in turn, and print the ratios.
 
 Cold means an empty program cache. Warm means the same command after one catch has been edited.
-The folder is copied, and never written to.
+An assessment starts with the fit's programs alone. The folders are never written to.
+Times are in GMACS fits only if the commit is 7e71f58 and the folder is Bristol Bay's of 2025.
 """
 
 import argparse
 import io
 import shutil
-import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from folders import copy_inputs, edited_copy
 from measuring import (
@@ -60,58 +61,57 @@ def gmacs_fit_seconds(folder: Path, scratch: Path) -> float:
     return _WARM_FITS * median_of([side.run("fit", "fit", edited) for _ in range(3)]).seconds
 
 
-def compare(what: str, earlier: Measured, now: Measured) -> None:
-    times = f"{earlier.seconds:.1f} s", f"{now.seconds:.1f} s"
-    print_row(what, *times, f"{earlier.seconds / now.seconds:.2f}", f"{now.megabytes:.0f}")
+class Table:
+    """Rows of times. The earlier side's warm fits, taken now and then, give the GMACS fit."""
+
+    def __init__(self, earlier: Side, now: Side, edited: Path) -> None:
+        self.sides, self._edited = (earlier, now), edited
+        print_header("Work", "Seconds", "Earlier", "Ratio", "GMACS fits", "Peak MB", "Outcome")
+
+    def gmacs_fit(self) -> float:
+        return _WARM_FITS * self.sides[0].run("fit", "fit", self._edited).seconds
+
+    def compare(self, what: str, earlier: Measured, now: Measured, outcome: str = "") -> None:
+        times = (f"{run.seconds:.3g}" for run in (now, earlier))
+        ratio = f"{earlier.seconds / now.seconds:.2f}"
+        print_row(what, *times, ratio, "", f"{now.megabytes:.0f}", outcome)
+
+    def add(
+        self, what: str, cache: str, arguments: list[object], outcome: Callable[[Any], str]
+    ) -> None:
+        """Today's code alone, against the mean of a GMACS fit before it and one after."""
+        before, ran = self.gmacs_fit(), self.sides[1].run(cache, *arguments)
+        fits = f"{2 * ran.seconds / (before + self.gmacs_fit()):.2f}"
+        cells = f"{ran.seconds:.3g}", "", "", fits, f"{ran.megabytes:.0f}"
+        print_row(what, *cells, outcome(ran.summary))
 
 
-def compare_fits(sides: list[Side], folder: Path, edited: Path, repeats: int) -> Measured:
-    """Give the earlier commit's warm fit. Each side is left with a cache named ``fit``."""
+def compare_fits(table: Table, folder: Path, edited: Path, repeats: int) -> None:
+    """Each side is left with a cache named ``fit``."""
     cold, warm, gradients = ([[], []] for _ in range(3))
     for _ in range(repeats):
-        for number, side in enumerate(sides):
+        for number, side in enumerate(table.sides):
             shutil.rmtree(side.scratch / "fit", ignore_errors=True)
             cold[number].append(side.run("fit", "fit", folder))
-            warm[number].append(side.run("fit", "fit", edited))
+            warm[number] += [side.run("fit", "fit", edited) for _ in range(2)]
             timed = time_gradient(folder, "cpu", side.scratch / "fit", side.source)
-            gradients[number].append(timed.summary["gradient"])
+            gradients[number].append(timed._replace(seconds=timed.summary["gradient"]))
     earlier, now = (runs[0].summary for runs in cold)
     if not now["converged"] or now["objective"] > earlier["objective"] + _SAME_OBJECTIVE:
         sys.exit(f"The fit is worse: {now['objective']}, against {earlier['objective']} earlier.")
-    before, after = map(statistics.median, gradients)
-    print_header("", "Earlier", "Now", "Ratio", "Peak MB now")
-    times = (f"{1000 * seconds:.3g} ms" for seconds in (before, after))
-    print_row("One gradient", *times, f"{before / after:.2f}", "")
-    compare("Fit, warm", *map(median_of, warm))
-    compare("Fit, cold", *map(median_of, cold))
-    return median_of(warm[0])
+    for what, runs in (("One gradient", gradients), ("Fit, cold", cold), ("Fit, warm", warm)):
+        table.compare(what, *map(median_of, runs))
 
 
-def time_assessments(side: Side, folder: Path, seeds: int, earlier_fit: Measured) -> None:
-    print()
-    print_header("Seed", "Cold `assess`", "GMACS fits", "Posterior", "Least ESS", "Peak MB")
-    for seed in range(1, seeds + 1):
-        flags = "--runs", 200, "--peels", 10, "--seed", seed
-        ran = side.run(f"assess-{seed}", "assess", folder, *flags)
-        sample = ran.summary["sample"]
-        print_row(
-            seed,
-            f"{ran.seconds:.0f} s",
-            f"{ran.seconds / earlier_fit.seconds / _WARM_FITS:.2f}",
-            "Converged" if sample["converged"] else "NOT CONVERGED",
-            f"{sample['min_ess_bulk']:.0f}",
-            f"{ran.megabytes:.0f}",
-        )
+def of_posterior(summary: dict[str, Any]) -> str:
+    sample = summary.get("sample", summary)
+    verdict = "converged" if sample["converged"] else "NOT CONVERGED"
+    return f"{verdict} in {sample['draws']:,} draws, mean OFL {sample['ofl']['mean']:,.0f}"
 
 
-def time_families(side: Side, old: Path, folder: Path, earlier_fit: Measured) -> None:
-    print()
-    print_header("Cold", "Models", "Converged", "Seconds", "GMACS fits", "Peak MB")
-    for command, key, *models in (("bridge", "steps", old, folder), ("study", "runs", folder)):
-        ran = side.run(command, command, *models)
-        members, fits = ran.summary[key], ran.seconds / earlier_fit.seconds / _WARM_FITS
-        counts = len(members), sum(member["converged"] for member in members)
-        print_row(command, *counts, f"{ran.seconds:.0f}", f"{fits:.2f}", f"{ran.megabytes:.0f}")
+def of_family(summary: dict[str, Any]) -> str:
+    members = summary.get("steps") or summary["runs"]
+    return f"{sum(member['converged'] for member in members)} of {len(members)} converged"
 
 
 def main() -> None:
@@ -122,22 +122,33 @@ def main() -> None:
     parser.add_argument("--jitters", type=int, default=0, metavar="RUNS")
     parser.add_argument("--seeds", type=int, default=0, help="of whole assessments, by this code")
     parser.add_argument("--bridge", type=Path, metavar="OLD", help="and the usual sensitivities")
+    parser.add_argument("--posteriors", type=Path, nargs="+", default=[], metavar="FOLDER")
     given = parser.parse_args()
     print_hardware()
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         folder = copy_inputs(given.folder, scratch / given.folder.name)
+        edited = edited_copy(folder, scratch / "edited")
         earlier = Side(export_commit(given.commit, scratch / "source"), scratch / "earlier")
-        sides = [earlier, now := Side(CHECKOUT, scratch / "now")]
-        warm = compare_fits(sides, folder, edited_copy(folder, scratch / "edited"), given.repeats)
+        table = Table(earlier, now := Side(CHECKOUT, scratch / "now"), edited)
+        compare_fits(table, folder, edited, given.repeats)
+        for seed in range(1, given.seeds + 1):
+            shutil.copytree(now.scratch / "fit", now.scratch / (cache := f"assess-{seed}"))
+            arguments = ["assess", folder, "--seed", seed]
+            table.add(f"`assess`, seed {seed}", cache, arguments, of_posterior)
         if given.jitters:
-            runs = [side.run("fit", "jitter", folder, "--runs", given.jitters) for side in sides]
-            counts = " and ".join(str(run.summary["converged"]) for run in runs)
-            compare(f"{given.jitters} jitters ({counts} converged)", *runs)
+            runs = [s.run("fit", "jitter", folder, "--runs", given.jitters) for s in table.sides]
+            counts = "{1} converged, and {0} earlier".format(
+                *(r.summary["converged"] for r in runs)
+            )
+            table.compare(f"{given.jitters} jitters", *runs, counts)
         if given.bridge:
-            time_families(now, given.bridge, folder, warm)
-        if given.seeds:
-            time_assessments(now, folder, given.seeds, warm)
+            table.add("Bridge, cold", "bridge", ["bridge", given.bridge, folder], of_family)
+            table.add("Sensitivities, cold", "study", ["study", folder], of_family)
+        for other in given.posteriors:
+            runs = [side.run(other.name, "sample", other, "--search") for side in table.sides]
+            ends = "{1}; earlier {0}".format(*(of_posterior(run.summary) for run in runs))
+            table.compare(f"Posterior of `{other.name}`, cold", *runs, ends)
 
 
 if __name__ == "__main__":
