@@ -93,7 +93,8 @@ def compare_fits(table: Table, folder: Path, edited: Path, repeats: int) -> None
         for number, side in enumerate(table.sides):
             shutil.rmtree(side.scratch / "fit", ignore_errors=True)
             cold[number].append(side.run("fit", "fit", folder))
-            warm[number] += [side.run("fit", "fit", edited) for _ in range(2)]
+        for number, side in 2 * list(enumerate(table.sides)):
+            warm[number].append(side.run("fit", "fit", edited))
             timed = time_gradient(folder, "cpu", side.scratch / "fit", side.source)
             gradients[number].append(timed._replace(seconds=timed.summary["gradient"]))
     earlier, now = (runs[0].summary for runs in cold)

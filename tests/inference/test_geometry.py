@@ -14,6 +14,7 @@ from trend_model import Trend, make
 import jaxcrab
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model
+from jaxcrab.inference.sampling import schedule
 from jaxcrab.inference.sampling.adaptation.funnels import find_funnel, with_another
 from jaxcrab.inference.sampling.adaptation.plateaus import find_plateaus, find_profile_shift
 from jaxcrab.inference.sampling.adaptation.triangular_fit import fitted_map
@@ -196,13 +197,17 @@ class KnifeEdge(Trend):
         return 0.5 * ((midpoint / width - 1) / 0.3) ** 2 + 0.5 * ((width - 1) / 0.45) ** 2
 
 
-def test_a_funnel_is_widened_and_gets_its_share_of_the_draws():
+def test_a_funnel_is_widened_and_gets_its_share_of_the_draws(monkeypatch):
+    tried, warm_up = [], schedule.warm_up
+    monkeypatch.setattr(
+        schedule, "warm_up", lambda *given: tried.append(given[1]) or warm_up(*given)
+    )
     rows = [("level", 5, 0, 20), ("slope", 0), ("midpoint", 1, -9, 9), ("log_width", 0, -6, 3)]
     table = jaxcrab.Parameters.from_rows([jaxcrab.Parameter(*row) for row in rows])
     result = jaxcrab.sample(replace(make(KnifeEdge), parameters=table), progress=False)
     draws = result.posterior["posterior"]["parameters"].sel(parameter="log_width").to_numpy()
     assert result.converged
-    assert result.summary["discarded_divergences"] > 0
+    assert (tried[-1].inner[0], tried[-1].outer[0], tried[-1].power[0]) == (2, 3, 1)
     widths = truncnorm(-1 / 0.45, np.inf, 1, 0.45)
     assert kstest(np.exp(draws[:, ::10].ravel()), widths.cdf).pvalue > 0.001
 
@@ -227,15 +232,16 @@ def test_a_funnel_with_an_optimum_in_its_neck_is_told_from_two_modes(is_funnel):
     assert bool(find_funnel(plain, modes, draws[None], diverging[None])) == is_funnel
 
 
-def test_split_totals_move_each_parts_log_with_a_jacobian_of_one():
-    free, pairs = np.array([0, 1, 2, 4, 5, 6, 7]), np.array([[0, 4], [1, 5], [2, 6], [3, 7]])
-    split = SplitTotals.among(free, pairs).without(np.arange(7) == 2)
-    position = np.random.default_rng(1).normal(size=7)
-    values, slopes = split(position)[0], jax.jit(jax.jacobian(lambda at: split(at)[0]))(position)
-    both = 2 * np.exp(values[:2]) * expit([values[3:5], -values[3:5]])
+def test_split_totals_move_each_parts_log_and_have_their_stated_inverse_and_jacobian():
+    free, pairs = np.array([0, 1, 2, 4, 5, 6, 7, 8]), np.array([[0, 4], [1, 5], [2, 6], [3, 7]])
+    split = SplitTotals.among(free, pairs, 8).fitted(np.zeros(8), np.eye(8) / 4, np.arange(8) == 2)
+    position = 2 * np.random.default_rng(1).normal(size=8)
+    values = split._replace(stretch=np.zeros(8)).output(position)
+    both = 2 * np.exp(values[7] + values[:2]) * expit([values[3:5], -values[3:5]])
     assert_allclose(np.log(both), [position[:2], position[3:5]])
-    assert_allclose(values[[2, 5, 6]], position[[2, 5, 6]])
-    assert_allclose(abs(np.linalg.det(slopes)), 1)
+    values, slopes = split.output(position), jax.jit(jax.jacobian(split.output))(position)
+    assert_allclose(values[[2, 5, 6, 7]], position[[2, 5, 6, 7]])
+    assert np.linalg.slogdet(slopes)[1] == pytest.approx(jax.jit(split)(position)[1]) != 0
     centre, root = split.pulled_back(values, np.asarray(slopes))
     assert_allclose(centre, position)
-    assert_allclose(root, np.eye(7), atol=1e-12)
+    assert_allclose(root, np.eye(8), atol=1e-12)

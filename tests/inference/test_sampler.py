@@ -73,6 +73,17 @@ def test_a_curved_ridge_is_followed_to_its_hard_bound():
     assert (result.converged, result.summary["divergences"]) == (True, 0)
 
 
+@pytest.mark.slow
+def test_a_gpu_takes_many_short_chains_and_draws_the_same_density(monkeypatch):
+    monkeypatch.setenv(GPU_PATH_VARIABLE, "1")
+    result = jaxcrab.sample(make(), progress=False)
+    slopes = result.posterior["posterior"]["parameters"].sel(parameter="slope").to_numpy()
+    assert result.converged
+    assert slopes.shape == (32, 250)
+    standard = (slopes[:, ::10].ravel() - ESTIMATE[1]) / np.sqrt(COVARIANCE[1, 1])
+    assert stats.kstest(standard, "norm").pvalue > 0.001
+
+
 def test_vmapped_chains_make_the_same_draws_and_lower_for_cuda(monkeypatch):
     estimate = fit_model(make(Banana, spare=(0, -1, 2.25)), Runner())
     options, records = SampleOptions(seed=1, chains=3), []

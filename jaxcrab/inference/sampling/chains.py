@@ -75,7 +75,9 @@ class Setup(NamedTuple):
     def chains(self, noncentring: NonCentring) -> Chains:
         """Scattered about the estimate or, where other modes hold mass, about each in turn."""
         model, held = self.estimate.model, np.isin(range(len(self.around.free)), self.plateaus)
-        split_totals = self.around.split_totals.without(held)
+        split_totals = self.around.split_totals.fitted(
+            self.around.values[self.around.free], self.around.root, held
+        )
         around = self.around._replace(noncentring=noncentring, split_totals=split_totals)
         centres, roots = self._normal_approximations(around)
         root = around.pulled_back(around.values[around.free], around.root)[1]

@@ -194,13 +194,14 @@ class SeasonalModel(SeasonalParts, Editable, Itemised, Projectable, Ridged, Gmac
         cost[np.asarray(fishing.level_position)[fishing.has_level > 0]] = 1e-2
         return cost
 
-    def split_totals(self) -> Int[np.ndarray, "pair 2"]:
+    def split_totals(self) -> tuple[Int[np.ndarray, "pair 2"], int | None]:
         """Each year's recruits, between the sexes."""
         recruitment = self.stock.recruitment
         pairs = zip(
             recruitment.deviations.positions, recruitment.male_logits.positions, strict=False
         )
-        return np.array(list(pairs) * (len(recruitment.sizes) == 2), int).reshape(-1, 2)
+        level = None if recruitment.is_centred else recruitment.log_mean.base.first
+        return np.array(list(pairs) * (len(recruitment.sizes) == 2), int).reshape(-1, 2), level
 
     def ridge_anchor(self, values: Values) -> Float[Array, "term size"]:
         return self.catches.sampling.available(self.stock(values))

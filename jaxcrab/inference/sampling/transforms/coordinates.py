@@ -1,6 +1,6 @@
 """The coordinates that the chains move in: all the transforms in a row, and the mass matrix."""
 
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -94,14 +94,15 @@ class Coordinates(NamedTuple):
         root = root - slopes @ root if parts.shear else root
         spread = np.linalg.norm(root, axis=1)
         is_hard |= (spread > _SHARP * softness) & (room > _CLEAR * spread)
-        is_split = isinstance(model, Ridged) and parts.split_totals
-        pairs = cast(Ridged, model).split_totals() if is_split else np.zeros((0, 2), int)
+        pairs, level = np.zeros((0, 2), int), None
+        if isinstance(model, Ridged) and parts.split_totals:
+            pairs, level = model.split_totals()
         return cls(
             estimate,
             free,
             root,
             TriangularMap.identity(len(free)),
-            SplitTotals.among(free, pairs),
+            SplitTotals.among(free, pairs, level),
             ProfileShift.identity(len(free)),
             NonCentring.identity(),
             shear if parts.shear else None,
@@ -111,7 +112,7 @@ class Coordinates(NamedTuple):
 
     def centred(self, position: Float[np.ndarray, " free"]) -> Float[np.ndarray, " free"]:
         """A position taken from the triangular map as far as the shear, on the host."""
-        position = self.split_totals(position)[0]
+        position = self.split_totals.output(position)
         position = self.noncentring(position + self.profile.shift(position))[0]
         for rescaling in self.rescalings:
             position = rescaling(position)[0]

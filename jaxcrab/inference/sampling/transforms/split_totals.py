@@ -1,53 +1,95 @@
 """Moving the two parts of a total, where the parameters are the total and its split.
 
 Data tell of each sex's recruits, so a weak year class of males is a long tail in the males' log
-recruits alone. In the year's deviation and its sex ratio, that tail is a bend across both.
+recruits alone. In the year's deviation and its sex ratio, that tail is a bend across both. Warm-up
+may never see it, so it is drawn in beforehand: the data cannot tell a small part from a tiny one.
 """
 
 from typing import NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf
+from jaxcrab.core.elementary import sum_of_logs
+
+Position = Float[np.ndarray, " free"]
+Root = Float[np.ndarray, "free free"]
+
+# In a part's log: how far below the estimate its tail starts, that corner's width, and its spread.
+_BELOW, _CORNER, _TAIL = 1.3, 0.3, 1.1
+_MOST_STRETCH = 2.0
 
 
 class SplitTotals(NamedTuple):
-    """From two parts' logs to the log of their mean, and the logit of the first's share.
+    """From two parts' logs to the log of their mean, less a level, and the first's logit.
 
-    The first part has the place of the total, and the second that of the logit. The Jacobian is 1.
+    The first part has the place of the total, and the second that of the logit. Only the stretch of
+    their lower tails has a Jacobian.
     """
 
     partner: Int[Leaf, " free"]  # a parameter that is in no pair is its own
     is_total: Bool[Leaf, " free"]
     is_logit: Bool[Leaf, " free"]
+    is_level: Bool[Leaf, " free"]  # at most one, from which the totals are deviations
+    tail: Float[Leaf, " free"]  # where it starts
+    stretch: Float[Leaf, " free"]  # the slope within it, less 1
 
     @classmethod
-    def among(cls, free: Int[np.ndarray, " free"], pairs: Int[np.ndarray, "pair 2"]) -> Self:
+    def among(
+        cls, free: Int[np.ndarray, " free"], pairs: Int[np.ndarray, "pair 2"], level: int | None
+    ) -> Self:
         """Of the pairs of a total's position and a logit's, those in which both are free."""
         totals, logits = np.searchsorted(free, pairs[np.isin(pairs, free).all(axis=1)]).T
-        partner, places = np.arange(len(free)), range(len(free))
+        partner, places, zeros = np.arange(len(free)), range(len(free)), np.zeros(len(free))
         partner[totals], partner[logits] = logits, totals
-        return cls(partner, np.isin(places, totals), np.isin(places, logits))
+        roles = np.isin(places, totals), np.isin(places, logits), free == level
+        return cls(partner, *roles, zeros, zeros)
 
-    def without(self, held: Bool[np.ndarray, " free"]) -> Self:
-        is_kept = ~(held | held[self.partner])
-        return self._replace(is_total=self.is_total & is_kept, is_logit=self.is_logit & is_kept)
+    def fitted(self, centre: Position, root: Root, held: Bool[np.ndarray, " free"]) -> Self:
+        """Without those that are held, and with tails to suit this normal approximation."""
+        is_kept, zeros = ~(held | held[self.partner]), np.zeros(len(held))
+        plain = self._replace(
+            is_total=self.is_total & is_kept,
+            is_logit=self.is_logit & is_kept,
+            is_level=self.is_level & is_kept,
+            stretch=zeros,
+        )
+        centre, root = plain.pulled_back(centre, root)
+        stretch = (_TAIL / (np.linalg.norm(root, axis=1) + 1e-9) - 1).clip(0, _MOST_STRETCH)
+        is_part = plain.is_total | plain.is_logit
+        return plain._replace(tail=centre - _BELOW, stretch=stretch * is_part)
 
-    def __call__(self, position: Float[Leaf, " free"]) -> tuple[Leaf, Float[Leaf, ""]]:
+    def __call__(self, position: Float[Array, " free"]) -> tuple[Array, Float[Array, ""]]:
+        return self.output(position), sum_of_logs(self._stretched(position)[1])
+
+    def _stretched(self, position: Float[Leaf, " free"]) -> tuple[Leaf, Leaf]:
+        """Along a line with one rounded corner, and its slope."""
+        past = self.tail - position
+        rounded = position.__array_namespace__().sqrt(past**2 + _CORNER**2)
+        half = self.stretch / 2
+        return position - half * (past + rounded), 1 + half * (1 + past / rounded)
+
+    def output(self, position: Float[Leaf, " free"]) -> Float[Leaf, " free"]:
         """This runs on the host or a device."""
-        arrays, other = position.__array_namespace__(), position[self.partner]
-        total = arrays.logaddexp(position, other) - np.log(2)
-        split = arrays.where(self.is_logit, other - position, position)
-        return arrays.where(self.is_total, total, split), np.zeros(())
+        arrays, logs = position.__array_namespace__(), self._stretched(position)[0]
+        other, level = logs[self.partner], arrays.sum(logs * self.is_level)
+        total = arrays.logaddexp(logs, other) - np.log(2) - level
+        return arrays.where(self.is_total, total, arrays.where(self.is_logit, other - logs, logs))
 
-    def pulled_back(
-        self, centre: Float[np.ndarray, " free"], root: Float[np.ndarray, "free free"]
-    ) -> tuple[Float[np.ndarray, " free"], Float[np.ndarray, "free free"]]:
+    def pulled_back(self, centre: Position, root: Root) -> tuple[Position, Root]:
         """A normal approximation's centre and root, taken back through the map."""
         places, sign = np.arange(len(centre)), self.is_total - 1.0 * self.is_logit
         total = np.where(self.is_logit, self.partner, places)
         logit = np.where(self.is_total, self.partner, places)
         log_share = -np.logaddexp(0, -sign * centre[logit])
-        slope = sign * -np.expm1(log_share)
-        return centre[total] + log_share + np.log(2), root[total] + slope[:, None] * root[logit]
+        logs = centre[total] + (log_share + np.log(2)) + abs(sign) * (self.is_level @ centre)
+        root = (
+            root[total]
+            - (sign * np.expm1(log_share))[:, None] * root[logit]
+            + np.outer(abs(sign), self.is_level @ root)
+        )
+        past, half = self.tail - logs, self.stretch / 2
+        rounded = np.sqrt(past**2 + (1 + self.stretch) * _CORNER**2)
+        position = logs + half * (past + rounded) / (1 + self.stretch)
+        return position, root / self._stretched(position)[1][:, None]
