@@ -1,7 +1,5 @@
 """The closed loop, against projections, ordinary fits and self-tests."""
 
-from pathlib import Path
-
 import jax
 import numpy as np
 import pandas as pd
@@ -275,17 +273,19 @@ def test_a_failed_assessment_leaves_the_limit_and_is_told(crab, monkeypatch):
 
 
 @pytest.mark.slow
-def test_it_does_not_resume_under_an_edited_strategy(tmp_path, monkeypatch):
+def test_it_does_not_resume_under_an_edited_strategy(plan, tmp_path, monkeypatch):
     from jaxcrab.formats.runs.journal import Journal
 
     monkeypatch.setattr(Journal, "clear", lambda self: None)
-    stated = (Path(jaxcrab.__file__).parents[1] / "data/strategies/bristol-bay.toml").read_text()
-    (tmp_path / "plan.toml").write_text('[procedures.state]\nstrategy = "rule.toml"')
+    rule = tmp_path / "rule.toml"
+    path = plan(f"[procedures.state]\nstrategy = '{rule}'")
     resumed = []
     for ramp in ("false", "false", "true"):
-        edited = stated.replace("[harvest_strategy]", f"[harvest_strategy]\nramp = {ramp}")
-        (tmp_path / "rule.toml").write_text(edited)
-        asked = SMALL | {"plan": tmp_path / "plan.toml", "out": tmp_path / "run"}
+        rule.write_text(
+            f'format_version = 1\nextends = "bbrkc-19.3"\n[harvest_strategy]\nramp = {ramp}',
+            encoding="utf-8",
+        )
+        asked = SMALL | {"plan": path, "out": tmp_path / "run"}
         resumed.append(jaxcrab.mse("simulated-crab", **asked).record["resumed_runs"])
     assert resumed[2] == resumed[1] - SMALL["simulations"]
 

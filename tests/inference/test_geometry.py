@@ -241,7 +241,7 @@ def test_split_totals_move_each_parts_log_and_have_their_stated_inverse_and_jaco
     assert_allclose(np.log(both), [position[:2], position[3:5]])
     values, slopes = split.output(position), jax.jit(jax.jacobian(split.output))(position)
     assert_allclose(values[[2, 5, 6, 7]], position[[2, 5, 6, 7]])
-    assert np.linalg.slogdet(slopes)[1] == pytest.approx(jax.jit(split)(position)[1]) != 0
+    assert np.linalg.slogdet(slopes)[1] == pytest.approx(jax.jit(split.__call__)(position)[1]) != 0
     centre, root = split.pulled_back(values, np.asarray(slopes))
     assert_allclose(centre, position)
     assert_allclose(root, np.eye(8), atol=1e-12)
