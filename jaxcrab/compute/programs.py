@@ -19,7 +19,13 @@ from jax import export
 
 from jaxcrab.compute.devices import current_places
 from jaxcrab.compute.packing import Packing
-from jaxcrab.compute.runtime import Effort, compile_with, require_double_precision, tracing_quickly
+from jaxcrab.compute.runtime import (
+    Effort,
+    compile_with,
+    release_memory,
+    require_double_precision,
+    tracing_quickly,
+)
 from jaxcrab.compute.store import checked_entries, read_traced, write_traced
 from jaxcrab.source import source_digest
 
@@ -99,6 +105,7 @@ class Program:
                         on_device = _ON_ONE_DEVICE(device)
                         lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
                     self._compiled[memory_key] = compile_with(lowered, device, self._effort)
+                release_memory()
             return self._compiled[memory_key]
 
 

@@ -1,6 +1,8 @@
 """Setting JAX up for many small programs, without overriding anything that the user has set."""
 
+import ctypes
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -121,6 +123,12 @@ def compile_with(lowered: Any, device: Any, effort: Effort) -> Any:
             "39103), and lacks the option that prevents it. Install the one in constraints.txt"
         )
     return lowered.compile(known)
+
+
+def release_memory() -> None:
+    """Linux's C library keeps what the compiler has freed, which on JAX 0.12 is hundreds of MB."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @cache
