@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
@@ -106,7 +107,7 @@ def _are_yearly(names: tuple[str, ...]) -> Bool[np.ndarray, " parameter"]:
 
 
 class Parameters(eqx.Module):
-    """Every parameter, fixed ones included, so that freeing one changes no program.
+    """Every parameter and its prior, fixed ones included, so that fixing one changes no program.
 
     An estimated one that is in a series of ``random`` is integrated out of the likelihood.
     """
@@ -123,7 +124,7 @@ class Parameters(eqx.Module):
     def from_rows(cls, rows: Sequence[Parameter]) -> Self:
         groups: dict[tuple[str, bool, bool], list[tuple[int, float, float]]] = {}
         for position, row in enumerate(rows):
-            if row.prior and row.estimated:
+            if row.prior and (row.estimated or row.prior[0] in _LOG_DENSITIES):
                 prior = Prior(*row.prior)
                 if prior.form not in _LOG_DENSITIES:
                     raise InputError(expected_one_of(prior.form, _LOG_DENSITIES), field=row.name)
@@ -184,6 +185,8 @@ class Parameters(eqx.Module):
     def negative_log_prior(self, values: Values) -> Float[Array, ""]:
         """Summed over the estimated parameters that have a prior, with all constants."""
         total = jnp.zeros(())
+        # A fixed parameter may lie where its prior has no density, and so no slope.
+        values = jnp.where(self.estimated, values, jax.lax.stop_gradient(values))
         for group in self.priors:
             density = group.log_density(values, self.lower, self.upper)
             total -= jnp.sum(jnp.where(take(self.estimated, group.positions), density, 0.0))

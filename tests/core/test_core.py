@@ -61,6 +61,16 @@ def test_multinomial_is_scipys_offset_to_zero_at_a_perfect_fit():
     assert_allclose(likelihoods.multinomial(counts / 20, predicted, 20.0, 1e-14), expected)
 
 
+def test_fixing_a_parameter_with_a_prior_changes_no_program_even_where_it_has_no_density():
+    rows = [Parameter(name, 0.2, 0.1, 1, prior=("lognormal", 0, 1)) for name in "ab"]
+    free = Parameters.from_rows(rows)
+    fixed = Parameters.from_rows([rows[0], rows[1]._replace(start=0.0, estimated=False)])
+    assert jax.tree.all(jax.tree.map(lambda one, other: one.shape == other.shape, free, fixed))
+    value, slope = jax.jit(jax.value_and_grad(fixed.negative_log_prior))(fixed.start)
+    assert_allclose(value, -stats.lognorm(1).logpdf(0.2))
+    assert_allclose(slope, [(1 + np.log(0.2)) / 0.2, 0])
+
+
 def test_priors_match_scipy_and_skip_fixed_parameters():
     parameters = Parameters.from_rows(
         [

@@ -22,14 +22,14 @@ _SEVERAL, _WIDER = 3, 1.5
 
 
 def has_shaped_prior(parameters: Parameters) -> Bool[np.ndarray, " parameter"]:
-    """The parameters with a prior that is not uniform."""
+    """The estimated parameters with a prior that is not uniform."""
     shaped = [
         position
         for group in parameters.priors
         if group.form != "uniform"
         for position in group.positions
     ]
-    return np.isin(range(len(parameters.names)), shaped)
+    return np.isin(range(len(parameters.names)), shaped) & parameters.estimated
 
 
 def mending_priors(estimate: Estimate, groups: Iterable[list[str]]) -> str:
