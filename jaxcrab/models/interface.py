@@ -308,12 +308,12 @@ class Ridged(eqx.Module):
     def move_penalties(self) -> Float[np.ndarray, " parameter"]:
         """The cost of a unit squared move in each follower; infinite for every other parameter."""
 
-    def split_totals(self) -> tuple[Int[np.ndarray, "pair 2"], int | None]:
-        """The positions of each log total of two parts, and of the logit that splits it.
+    def split_totals(self) -> tuple[Int[np.ndarray, "pair 2"], int | None] | None:
+        """The positions of each log total of two parts, and of the logit that splits it, if any.
 
         With them is that of any level from which the totals are deviations.
         """
-        return np.zeros((0, 2), int), None
+        return None
 
     @abstractmethod
     def ridge_anchor(self, values: Values) -> Float[Array, "..."]:

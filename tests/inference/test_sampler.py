@@ -15,6 +15,7 @@ from scipy import stats
 from trend_model import COVARIANCE, ESTIMATE, Trend, make
 
 import jaxcrab
+from jaxcrab.api.stages import sequence
 from jaxcrab.compute.devices import GPU_PATH_VARIABLE
 from jaxcrab.compute.runner import Runner
 from jaxcrab.inference.fitting.fits import fit_model
@@ -23,7 +24,7 @@ from jaxcrab.inference.sampling.convergence.propriety import mending_priors
 from jaxcrab.inference.sampling.moves.nuts import StepSize
 from jaxcrab.inference.sampling.transforms.noncentring import NonCentring
 from jaxcrab.models.interface import Ridged
-from jaxcrab.options import SampleOptions
+from jaxcrab.options import ProjectOptions, SampleOptions
 
 
 def thinned(result, name):
@@ -82,6 +83,14 @@ def test_a_gpu_takes_many_short_chains_and_draws_the_same_density(monkeypatch):
     assert slopes.shape == (32, 250)
     standard = (slopes[:, ::10].ravel() - ESTIMATE[1]) / np.sqrt(COVARIANCE[1, 1])
     assert stats.kstest(standard, "norm").pvalue > 0.001
+
+
+@pytest.mark.parametrize(("path", "usual"), [("0", 4), ("1", 32)])
+def test_draws_that_a_projection_needs_take_the_devices_chains(model, monkeypatch, path, usual):
+    monkeypatch.setenv(GPU_PATH_VARIABLE, path)
+    arguments = dict.fromkeys(ProjectOptions._fields) | {"source": "draws", "device": "cpu"}
+    sampling, _ = sequence._plan_draws("project", model, None, ["project"], arguments)
+    assert sampling.options.chains == usual
 
 
 def test_vmapped_chains_make_the_same_draws_and_lower_for_cuda(monkeypatch):

@@ -18,6 +18,7 @@ from jaxcrab.inference.fitting.fits import fit_model, refit
 from jaxcrab.inference.fitting.optimise import Run
 from jaxcrab.inference.fitting.ridges import are_apart
 from jaxcrab.inference.sampling import chains, schedule
+from jaxcrab.inference.sampling.allotment import SEGMENT
 from jaxcrab.inference.sampling.convergence.mixing import advice_precision, mixing
 from jaxcrab.inference.sampling.convergence.propriety import endless_tails
 from jaxcrab.inference.sampling.convergence.verdict import Circumstances, judge
@@ -451,7 +452,7 @@ def test_discarded_draws_and_their_divergences_are_reported(monkeypatch):
     summary = quietly(jaxcrab.sample, shaped("well", 1, 1, 40), draws=500).summary
     assert (summary["draws"], summary["divergences"]) == (2000, 0)
     assert (summary["discarded_draws"], summary["discarded_divergences"]) == (
-        4 * chains.SEGMENT,
+        4 * SEGMENT,
         26,
     )
 

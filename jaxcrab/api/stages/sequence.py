@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from threading import Lock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,7 +23,6 @@ from jaxcrab.compute.devices import (
     one_thread_for_algebra,
     quick_turns,
     running_on,
-    takes_gpu_path,
 )
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
@@ -33,8 +33,9 @@ from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.estimate import Estimate, settle
 from jaxcrab.inference.fitting.fits import fit_model
 from jaxcrab.inference.fitting.optimise import Optimum, Run
+from jaxcrab.inference.sampling.allotment import with_usual_chains
 from jaxcrab.models.interface import GmacsListed, Model, Projectable
-from jaxcrab.options import CHAINS, GPU_CHAINS, SampleOptions, bundled
+from jaxcrab.options import SampleOptions, bundled
 from jaxcrab.progress import show_progress
 from jaxcrab.results import Result, Stage, with_summary
 from jaxcrab.sweeps.optima import SAME_OPTIMUM
@@ -49,14 +50,6 @@ if TYPE_CHECKING:
 _AHEAD = ("project", "equilibrium", "mse")
 
 
-def _sample_options(arguments: dict[str, Any]) -> SampleOptions:
-    """A GPU takes many short chains, unless their length is given, or they are plain NUTS."""
-    options = bundled(SampleOptions, arguments)
-    are_short = not options.draws and options.sampler != "plain"
-    usual = GPU_CHAINS if are_short and takes_gpu_path(arguments["device"]) else CHAINS
-    return options._replace(chains=options.chains or usual)
-
-
 def _plan_draws(
     command: str,
     model: Model,
@@ -65,7 +58,7 @@ def _plan_draws(
     arguments: dict[str, Any],
 ) -> "tuple[SamplingStep | None, list[StepAhead]]":
     """The sampling and the stages after it that are wanted, and that the model allows."""
-    sampling = _sample_options(arguments) if "sample" in names else None
+    sampling = bundled(SampleOptions, arguments) if "sample" in names else None
     ahead, about = [name for name in names if name in _AHEAD], model.description
     if command == "assess":
         ahead = ahead if isinstance(model, Projectable) and about.gives_advice else []
@@ -80,6 +73,8 @@ def _plan_draws(
     steps = [StepAhead.planned(n, model, given, arguments, sampling=bool(sampling)) for n in ahead]
     if any(step.needs_sample for step in steps):
         sampling = sampling or SampleOptions(seed=arguments["seed"])
+    if sampling and not arguments.get("chains"):
+        sampling = with_usual_chains(sampling, arguments["device"])
     return SamplingStep(sampling, given) if sampling else None, steps
 
 
@@ -121,10 +116,10 @@ def _below(fitted: Estimate, stage: Stage, runner: Runner) -> Estimate | None:
 
 @contextmanager
 def running(arguments: Mapping[str, Any], journal: Journal | None) -> Iterator[Runner]:
-    """On the devices or the cluster that a command's arguments name."""
+    """On the devices or the cluster that a command's arguments name, or only some ``places``."""
     device, scheduler, progress = (arguments[key] for key in ("device", "scheduler", "progress"))
     with (
-        running_on(find_places(device if scheduler is None else "cpu")),
+        running_on(arguments.get("places") or find_places(device if scheduler is None else "cpu")),
         connect(scheduler) as client,
         one_thread_for_algebra(),
         quick_turns(),
@@ -163,6 +158,16 @@ def run_stages(
         sweep_named(name).check(model, options)
     start = saved_start(model, given)
     with running(arguments, journal) as runner, ExitStack() as background:
+        compiling = Lock()
+
+        def compile_ahead(task: Callable[[Any], None], argument: Any) -> None:
+            """One stage at a time. On JAX 0.12, two together take over 2 GB."""
+
+            def in_turn() -> None:
+                with compiling:
+                    task(argument)
+
+            background.enter_context(meanwhile(in_turn))
 
         def draw_fit(stages: dict[str, Stage]) -> None:
             if on_fit:
@@ -182,7 +187,7 @@ def run_stages(
                 with meanwhile(VALUE_AND_GRADIENT.over, model, first):
                     compile_reporting(model)
                     if sampling and runner.client is None:
-                        background.enter_context(meanwhile(sampling.compile, model))
+                        compile_ahead(sampling.compile, model)
                 fitted = fit_model(model, runner, start.values)
         if arguments["search"]:
             with runner.showing("Search", None) as shown:
@@ -190,7 +195,7 @@ def run_stages(
         while True:
             fitted, stages = _fit_stages(fitted, searched, runner)
             for step in ahead:
-                background.enter_context(meanwhile(step.compile, fitted))
+                compile_ahead(step.compile, fitted)
             later = _later_stages(fitted, sweeps, sampling, runner, partial(draw_fit, stages))
             for name, stage in later:
                 stages[name] = stage

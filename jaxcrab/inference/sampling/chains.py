@@ -9,13 +9,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from jaxcrab.compute.devices import current_places, takes_gpu_path
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derivatives import Rows, differences
 from jaxcrab.inference.fitting.estimate import Estimate
 from jaxcrab.inference.sampling.adaptation.jump_proposals import first_jumps
 from jaxcrab.inference.sampling.adaptation.plateaus import find_plateaus, find_profile_shift
+from jaxcrab.inference.sampling.allotment import SEGMENT, lanes_of_chains
 from jaxcrab.inference.sampling.covariance import given
 from jaxcrab.inference.sampling.kernel import Kernel
 from jaxcrab.inference.sampling.modes import LEAST_MASS, Mode, representatives
@@ -29,7 +29,6 @@ from jaxcrab.inference.sampling.umbrellas import Umbrellas
 from jaxcrab.models.interface import Model
 from jaxcrab.options import SampleOptions
 
-SEGMENT = 250  # transitions between saves
 ACCEPTANCE, _FIRST_STEP = 0.85, 0.16
 
 
@@ -75,9 +74,9 @@ class Setup(NamedTuple):
     def chains(self, noncentring: NonCentring) -> Chains:
         """Scattered about the estimate or, where other modes hold mass, about each in turn."""
         model, held = self.estimate.model, np.isin(range(len(self.around.free)), self.plateaus)
-        split_totals = self.around.split_totals.fitted(
-            self.around.values[self.around.free], self.around.root, held
-        )
+        if split_totals := self.around.split_totals:
+            centre = self.around.values[self.around.free]
+            split_totals = split_totals.fitted(centre, self.around.root, held)
         around = self.around._replace(noncentring=noncentring, split_totals=split_totals)
         centres, roots = self._normal_approximations(around)
         root = around.pulled_back(around.values[around.free], around.root)[1]
@@ -122,7 +121,7 @@ def advance(
     """
     options, positions, records = setup.options, chains.positions, []
     step_sizes = np.tile(StepSize.starting_at(chains.step_size), (options.chains, 1))
-    lanes, target = _lanes(options, runner.device), options.target_acceptance or ACCEPTANCE
+    lanes, target = lanes_of_chains(options, runner.device), options.target_acceptance or ACCEPTANCE
     for done in range(0, transitions, SEGMENT):
         length = min(SEGMENT, transitions - done)
         segments = [
@@ -148,11 +147,6 @@ def join_records(records: list[Arrays]) -> Arrays:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *records)
 
 
-def _lanes(options: SampleOptions, device: str | None = None) -> int:
-    """The chains are shared out among the GPUs."""
-    return -(-options.chains // len(set(current_places()))) if takes_gpu_path(device) else 1
-
-
 def compile_chains(model: Model, options: SampleOptions) -> None:
     """Have the transitions' program ready. It depends on nothing that a fit finds."""
     start, identity = np.asarray(model.parameters.start), np.eye(model.parameters.estimated.sum())
@@ -160,4 +154,4 @@ def compile_chains(model: Model, options: SampleOptions) -> None:
     moves = first_jumps([], around), ModeJumps.between(identity[:1], identity[None])
     kernel = Kernel(model, around, *moves, Umbrellas.none(len(start)))
     chain = Chain(start[around.free], StepSize.starting_at(_FIRST_STEP))
-    run_segments(_lanes(options), [Segment(kernel, chain, (0,), 1, ACCEPTANCE, True)])
+    run_segments(lanes_of_chains(options), [Segment(kernel, chain, (0,), 1, ACCEPTANCE, True)])

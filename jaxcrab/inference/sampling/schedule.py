@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcrab.compute.devices import takes_gpu_path
 from jaxcrab.compute.runner import Runner
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import derive
@@ -23,7 +22,8 @@ from jaxcrab.inference.sampling.adaptation.jump_proposals import (
 )
 from jaxcrab.inference.sampling.adaptation.triangular_fit import adapt_coordinates
 from jaxcrab.inference.sampling.adaptation.valleys import umbrellas_over
-from jaxcrab.inference.sampling.chains import SEGMENT, Chains, Setup, advance, join_records
+from jaxcrab.inference.sampling.allotment import SEGMENT, stops_for
+from jaxcrab.inference.sampling.chains import Chains, Setup, advance, join_records
 from jaxcrab.inference.sampling.convergence.propriety import endless_tails
 from jaxcrab.inference.sampling.convergence.verdict import (
     MAX_DIVERGENT_SHARE,
@@ -36,14 +36,10 @@ from jaxcrab.inference.sampling.transforms.noncentring import NonCentring
 from jaxcrab.inference.sampling.transforms.triangular import LEVELS
 from jaxcrab.inference.sampling.umbrellas import Thinning
 from jaxcrab.models.interface import Model
-from jaxcrab.options import CHAINS, SampleOptions
 
 _WINDOWS = (0.1, 0.25, 0.45, 0.2)  # shares of the warm-up
 _FORGOTTEN = 0.15  # the share of the warm-up so far that a refit leaves out, from its start
 _SHORTER, _MOST_CUTS = 0.6, 4  # the share of the step that is left after too many divergences
-# Draws of a chain at which sampling may stop, where their number is not given.
-STOPS = (1000, 1250, 1500, 1750, 2000, 2500, 3000, 3500, 4000, 5000, 6000, 8000, 10_000)
-_MOST_DRAWS = 160_000  # of all of a GPU's chains
 _HOPELESS = 3  # times the last stop, by the precision so far
 _PATIENCE = 2500  # transitions before that is judged; one stay in a minor mode can spoil fewer
 _WORTH_UMBRELLAS = 3  # times as many draws as there are, if so many seem to be needed
@@ -65,7 +61,7 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
         tuned = warm_up(setup, NonCentring.identity(), shown)
         tuned = _noncentred(setup, tuned, [], shown) or tuned
 
-    stops = _stops(options, runner.device)
+    stops = stops_for(options, runner.device)
     circumstances = Circumstances(setup.plateaus, endless_tails(estimate))
     kept: list[dict[str, Any]] = []
     with runner.showing("Posterior", options.draws and options.chains * options.draws) as shown:
@@ -96,24 +92,13 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
 
             # Judge the slowest parameters, which is cheap, and only then everything.
             transitions = tuned.thinning.transitions if tuned.thinning else made
-            if _is_worth_more(growth, made, transitions):
+            if _is_worth_more(growth * made / stops[-1], transitions):
                 continue
             record = join_records([with_advice(estimate.model, record) for record in kept])
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
-            if not (may_go_on and _is_worth_more(verdict.growth, made, transitions)):
+            if not (may_go_on and _is_worth_more(verdict.growth * made / stops[-1], transitions)):
                 return record, verdict
             kept = [record]
-
-
-def _stops(options: SampleOptions, device: str) -> list[int]:
-    """A GPU's many chains may stop sooner, but with no fewer draws in all than the usual ones."""
-    if options.draws:
-        return [options.draws]
-    if options.chains <= CHAINS or not takes_gpu_path(device):
-        return list(STOPS)
-    least = CHAINS * STOPS[0]
-    stops = (*range(SEGMENT, STOPS[0], SEGMENT), *STOPS)
-    return [stop for stop in stops if least <= options.chains * stop <= _MOST_DRAWS]
 
 
 def warm_up(setup: Setup, noncentring: NonCentring, runner: Runner) -> Tuned:
@@ -177,8 +162,9 @@ def under_umbrellas(setup: Setup, tuned: Tuned, values: np.ndarray) -> Tuned | N
     return tuned._replace(chains=chains, thinning=Thinning(umbrellas, setup.options.seed))
 
 
-def _is_worth_more(growth: float, draws: int, transitions: int) -> bool:
-    return growth > 0 and (transitions < _PATIENCE or growth * draws <= _HOPELESS * STOPS[-1])
+def _is_worth_more(needed: float, transitions: int) -> bool:
+    """If more draws are ``needed``, that is their number over the last stop's."""
+    return needed > 0 and (transitions < _PATIENCE or needed <= _HOPELESS)
 
 
 def with_advice(model: Model, record: dict[str, Any]) -> dict[str, Any]:

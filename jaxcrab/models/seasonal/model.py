@@ -194,14 +194,15 @@ class SeasonalModel(SeasonalParts, Editable, Itemised, Projectable, Ridged, Gmac
         cost[np.asarray(fishing.level_position)[fishing.has_level > 0]] = 1e-2
         return cost
 
-    def split_totals(self) -> tuple[Int[np.ndarray, "pair 2"], int | None]:
+    def split_totals(self) -> tuple[Int[np.ndarray, "pair 2"], int | None] | None:
         """Each year's recruits, between the sexes."""
         recruitment = self.stock.recruitment
         pairs = zip(
             recruitment.deviations.positions, recruitment.male_logits.positions, strict=False
         )
         level = None if recruitment.is_centred else recruitment.log_mean.base.first
-        return np.array(list(pairs) * (len(recruitment.sizes) == 2), int).reshape(-1, 2), level
+        is_split = len(recruitment.sizes) == 2
+        return (np.array(list(pairs), int).reshape(-1, 2), level) if is_split else None
 
     def ridge_anchor(self, values: Values) -> Float[Array, "term size"]:
         return self.catches.sampling.available(self.stock(values))

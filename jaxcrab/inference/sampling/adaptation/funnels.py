@@ -33,12 +33,14 @@ def find_funnel(
         can_widen &= ~coordinates.shear.follows[free]
     suspects = suspected_necks(draws, diverging.ravel())
     found = with_another(coordinates.noncentring, draws, suspects, can_widen)
+    if not found:
+        return None
 
     def is_seen_in(part: Bool[np.ndarray, " draw"]) -> bool:
         if part.sum() < _FEWEST_DRAWS:
             return False
         again = with_another(coordinates.noncentring, draws[part], suspects, can_widen)
-        return bool(found and again and np.array_equal(found[:2], again[:2]))
+        return bool(again and np.array_equal(found[:2], again[:2]))
 
     # Draws of a wide mode and a narrow one would pass for the mouth and neck of a funnel. A true
     # one may have optima all down its neck, and shows on one side of such a mode's edge too.

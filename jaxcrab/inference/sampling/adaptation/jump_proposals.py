@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxcrab.inference.sampling.adaptation import History
-from jaxcrab.inference.sampling.convergence.mixing import mixing
+from jaxcrab.inference.sampling.convergence.mixing import mixing, worst_of
 from jaxcrab.inference.sampling.kernel import Kernel
 from jaxcrab.inference.sampling.moves.parameter_jumps import (
     MOST_JUMPS,
@@ -89,7 +89,7 @@ def adapt_chances(kernel: Kernel, history: History, *, plateaus: list[int]) -> K
     jumps, draws = kernel.parameter_jumps, history.outputs[..., plateaus]
     if not plateaus or draws.shape[1] < _FEWEST_DRAWS:
         return kernel
-    sizes = mixing(draws, ("ess_bulk", "ess_tail")).fillna(0).min(axis=1).to_numpy()
+    sizes = worst_of(mixing(draws, ("ess_bulk", "ess_tail"))).min(axis=1).to_numpy()
     needed = _FIRST_CHANCE * _WANTED_ESS * draws[..., 0].size / np.maximum(sizes, 1)
     chance = jumps.chance.copy()
     chance[: 2 * len(plateaus)] = np.repeat(needed.clip(_LEAST_CHANCE, 1), 2)

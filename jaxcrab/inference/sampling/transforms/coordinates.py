@@ -38,7 +38,7 @@ class Coordinates(NamedTuple):
     free: Int[Leaf, " free"]
     root: Float[Leaf, "free free"]
     triangular: TriangularMap
-    split_totals: SplitTotals
+    split_totals: SplitTotals | None
     profile: ProfileShift
     noncentring: NonCentring
     shear: Shear | None
@@ -58,10 +58,10 @@ class Coordinates(NamedTuple):
                 position += self.shear.shift(model, with_fixed(self.bounds(position)[0]))
             return position, jnp.zeros(())
 
-        transforms: list[Transform] = [self.triangular, self.split_totals, self.profile]
+        transforms: list[Transform | None] = [self.triangular, self.split_totals, self.profile]
         transforms += [self.noncentring, *self.rescalings, shear, self.bounds]
         log_jacobian = jnp.zeros(())
-        for transform in transforms:
+        for transform in filter(None, transforms):
             position, of_transform = transform(position)
             log_jacobian += of_transform
         return with_fixed(position), log_jacobian
@@ -94,15 +94,13 @@ class Coordinates(NamedTuple):
         root = root - slopes @ root if parts.shear else root
         spread = np.linalg.norm(root, axis=1)
         is_hard |= (spread > _SHARP * softness) & (room > _CLEAR * spread)
-        pairs, level = np.zeros((0, 2), int), None
-        if isinstance(model, Ridged) and parts.split_totals:
-            pairs, level = model.split_totals()
+        splits = model.split_totals() if isinstance(model, Ridged) and parts.split_totals else None
         return cls(
             estimate,
             free,
             root,
             TriangularMap.identity(len(free)),
-            SplitTotals.among(free, pairs, level),
+            SplitTotals.among(free, *splits) if splits else None,
             ProfileShift.identity(len(free)),
             NonCentring.identity(),
             shear if parts.shear else None,
@@ -112,7 +110,7 @@ class Coordinates(NamedTuple):
 
     def centred(self, position: Float[np.ndarray, " free"]) -> Float[np.ndarray, " free"]:
         """A position taken from the triangular map as far as the shear, on the host."""
-        position = self.split_totals.output(position)
+        position = self.split_totals.output(position) if self.split_totals else position
         position = self.noncentring(position + self.profile.shift(position))[0]
         for rescaling in self.rescalings:
             position = rescaling(position)[0]
@@ -125,7 +123,8 @@ class Coordinates(NamedTuple):
         for rescaling in reversed(self.rescalings):
             centre, root = rescaling.pulled_back(centre, root)
         centre, root = self.noncentring.pulled_back(centre, root)
-        return self.split_totals.pulled_back(centre - self.profile.shift(centre), root)
+        centre = centre - self.profile.shift(centre)
+        return self.split_totals.pulled_back(centre, root) if self.split_totals else (centre, root)
 
     @property
     def conditional_sd(self) -> Float[np.ndarray, " free"]:

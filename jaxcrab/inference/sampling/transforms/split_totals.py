@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxcrab.core.arrays import Leaf
-from jaxcrab.core.elementary import sum_of_logs
+from jaxcrab.core.elementary import softplus, sum_of_logs
 
 Position = Float[np.ndarray, " free"]
 Root = Float[np.ndarray, "free free"]
@@ -61,7 +61,12 @@ class SplitTotals(NamedTuple):
         return plain._replace(tail=centre - _BELOW, stretch=stretch * is_part)
 
     def __call__(self, position: Float[Array, " free"]) -> tuple[Array, Float[Array, ""]]:
-        return self.output(position), sum_of_logs(self._stretched(position)[1])
+        logs, slopes = self._stretched(position)
+        return self._totals(logs), sum_of_logs(slopes)
+
+    def output(self, position: Position) -> Position:
+        """The same on the host, without the Jacobian."""
+        return self._totals(self._stretched(position)[0])
 
     def _stretched(self, position: Float[Leaf, " free"]) -> tuple[Leaf, Leaf]:
         """Along a line with one rounded corner, and its slope."""
@@ -70,11 +75,11 @@ class SplitTotals(NamedTuple):
         half = self.stretch / 2
         return position - half * (past + rounded), 1 + half * (1 + past / rounded)
 
-    def output(self, position: Float[Leaf, " free"]) -> Float[Leaf, " free"]:
-        """This runs on the host or a device."""
-        arrays, logs = position.__array_namespace__(), self._stretched(position)[0]
+    def _totals(self, logs: Float[Leaf, " free"]) -> Leaf:
+        arrays = logs.__array_namespace__()
         other, level = logs[self.partner], arrays.sum(logs * self.is_level)
-        total = arrays.logaddexp(logs, other) - np.log(2) - level
+        both = np.logaddexp(logs, other) if arrays is np else logs + softplus(other - logs)
+        total = both - np.log(2) - level
         return arrays.where(self.is_total, total, arrays.where(self.is_logit, other - logs, logs))
 
     def pulled_back(self, centre: Position, root: Root) -> tuple[Position, Root]:
