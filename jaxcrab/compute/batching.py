@@ -1,9 +1,11 @@
 """Running one program over many models or parameter vectors, a few lanes at a time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
@@ -13,7 +15,8 @@ from jaxcrab.core.hints import unfused
 
 LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES, _WIDEST = 32, 256
-_IN_TURN = 8  # rows in a launch
+_MANY_BATCHES = 4  # from which a wider program is worth compiling
+_IN_TURN, _WORTH_A_CORE = 64, 8  # rows: the most in a launch, and the fewest
 _JOINED = 64  # batches
 
 ItemT = TypeVar("ItemT")
@@ -61,9 +64,19 @@ class BatchedProgram:
         def batched(model: Any, values: Any) -> Any:
             return jax.vmap(function, (None, 0))(model, values)
 
-        def in_turn(model: Any, values: Any) -> Any:
-            rows = np.arange(len(values))
-            return jax.lax.map(lambda row: function(model, values[unfused(row)]), rows)
+        def in_turn(model: Any, values: Any, rows: Any) -> Any:
+            """Only the first ``rows`` are worked out, so a few cost little."""
+            of_row = jax.jit(partial(function, model), inline=True)  # traced once for both uses
+
+            def take_turn(row: Any, outputs: Any) -> Any:
+                write = partial(jax.lax.dynamic_update_index_in_dim, index=row, axis=0)
+                return jax.tree.map(write, outputs, of_row(values[unfused(row)]))
+
+            blank = jax.tree.map(
+                lambda cell: jnp.zeros((len(values), *cell.shape), cell.dtype),
+                jax.eval_shape(of_row, values[0]),
+            )
+            return jax.lax.fori_loop(0, rows, take_turn, blank)
 
         for variant in (batched, in_turn):
             variant.__module__ = function.__module__
@@ -80,27 +93,27 @@ class BatchedProgram:
 
         ``keep`` chooses among the function's outputs, so that the others take no memory.
         """
-        program, width = self.batched, lanes_for(model)
-        if width == 1 or not self._vmapped:
-            program, width = self._in_turn, _IN_TURN
+        are_lanes = self._vmapped and lanes_for(model) > 1
+        width, least = (lanes_for(model),) * 2 if are_lanes else (_IN_TURN, _WORTH_A_CORE)
 
         def joined(outputs: Sequence[Any]) -> Any:
-            return jax.tree.map(
-                lambda *parts: np.concatenate(list(map(np.asarray, parts))), *outputs
-            )
+            return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
 
-        def share(batches: Sequence[Sequence[np.ndarray]]) -> Any:
-            call = program.bind(model)
+        def share(of_core: Sequence[np.ndarray]) -> Any:
+            call = (self.batched if are_lanes else self._in_turn).bind(model)
+
+            def launch(rows: Sequence[np.ndarray]) -> Any:
+                full = np.array(fill_lanes(rows, width))
+                outputs = keep(call(full) if are_lanes else call(full, np.int64(len(rows))))
+                return jax.tree.map(lambda output: np.asarray(output)[: len(rows)], outputs)
+
             # Joined a few at a time, since each small array holds far more memory than its numbers.
-            return [
-                joined([keep(call(np.array(fill_lanes(rows, width)))) for rows in some])
-                for some in chunks(batches, _JOINED)
-            ]
+            batches = chunks(chunks(of_core, width), _JOINED)
+            return [joined(list(map(launch, some))) for some in batches]
 
-        batches = chunks(list(values), width)
-        shares = on_all_cores(share, chunks(batches, -(-len(batches) // len(current_places()))))
-        outputs = joined([output for outputs in shares for output in outputs])
-        return jax.tree.map(lambda rows: rows[: len(values)], outputs)
+        for_each_core = least * -(-len(values) // (least * len(current_places())))
+        shares = on_all_cores(share, chunks(list(values), for_each_core))
+        return joined([output for outputs in shares for output in outputs])
 
 
 def lanes_for(model: Any, device: str | None = None) -> int:
@@ -120,6 +133,12 @@ def lanes_of_fits(model: Any, runs: int, device: str | None = None) -> int:
     if takes_gpu_path(device) and not 1 < runs <= _GPU_LANES:
         return 1 if runs <= 1 else _WIDEST
     return lanes_for(model, device)
+
+
+def lanes_of_sweep(model: Any, runs: int, device: str) -> int:
+    """The runs to a batch, where there are so many in all."""
+    usual = lanes_for(model, device)
+    return lanes_of_fits(model, runs, device) if runs >= _MANY_BATCHES * usual else usual
 
 
 def chunks(items: Sequence[ItemT], lanes: int) -> list[Sequence[ItemT]]:

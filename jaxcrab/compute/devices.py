@@ -149,8 +149,14 @@ def side_by_side(task: Callable[[ItemT], Any], items: Sequence[ItemT]) -> Iterat
             except Exception as error:
                 yield Finished(number, None, error)
         return
-    turns = cycle(places)
-    pool = ThreadPoolExecutor(len(places), initializer=lambda: _places.set((next(turns),)))
+    turns, inherited = cycle(places), copy_context()
+
+    def begin() -> None:
+        for variable, value in inherited.items():  # NumPy's handling of overflow is one
+            variable.set(value)
+        _places.set((next(turns),))
+
+    pool = ThreadPoolExecutor(len(places), initializer=begin)
     try:
         numbers = {pool.submit(task, item): number for number, item in enumerate(items)}
         for future in as_completed(numbers):

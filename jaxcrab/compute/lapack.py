@@ -1,7 +1,8 @@
 """Inverting positive definite matrices while other threads run.
 
-SciPy's Python functions stop them all, and NumPy's general inverse takes three times as long. So
-the routines that SciPy publishes for compiled code are called directly.
+SciPy's Python functions stop them all, and NumPy's general inverse takes twice as long (7.2 ms
+against 3.3 for Bristol Bay). So the routines that SciPy publishes for compiled code
+are called directly.
 """
 
 import ctypes

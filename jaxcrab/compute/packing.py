@@ -5,6 +5,7 @@ every call and sixty of every transfer. A large leaf has an array to itself, whi
 from copying it out at every call.
 """
 
+from collections import Counter, defaultdict
 from math import prod
 from typing import Any, NamedTuple
 
@@ -21,13 +22,13 @@ class Packing(NamedTuple):
     @classmethod
     def of(cls, tree: Any) -> tuple["Packing", list[np.ndarray]]:
         leaves, structure = jax.tree.flatten(tree)
-        parts: dict[object, list[np.ndarray]] = {}
-        places = []
+        arrays: dict[object, int] = {}
+        parts, filled, places = defaultdict(list), Counter[int](), []
         for number, leaf in enumerate(map(np.asarray, leaves)):
-            kind = str(leaf.dtype) if leaf.size < _LARGE else number
-            earlier = parts.setdefault(kind, [])
-            places.append((list(parts).index(kind), sum(map(np.size, earlier)), leaf.shape))
-            earlier.append(leaf.ravel() if leaf.size < _LARGE else leaf)
+            array = arrays.setdefault(leaf.dtype if leaf.size < _LARGE else number, len(arrays))
+            places.append((array, filled[array], leaf.shape))
+            parts[array].append(leaf.ravel() if leaf.size < _LARGE else leaf)
+            filled[array] += leaf.size
         return cls(structure, places), [np.concatenate(pieces) for pieces in parts.values()]
 
     def unpack(self, arrays: list[jax.Array]) -> Any:

@@ -92,11 +92,13 @@ class Program:
                 code = environment()
                 key = hashlib.sha256(json.dumps([identity, code]).encode()).hexdigest()
                 with jax.default_device(device), checked_entries(key) as label:
-                    is_kept = ours and code is not None
+                    stored = read_traced(key) if ours and code else None
                     with _TRACING, tracing_quickly():
-                        function = (
-                            _traced(flat, shapes, key, code, device).call if is_kept else flat
-                        )
+                        function: Callable[..., Any] = flat
+                        if stored:
+                            function = export.deserialize(bytearray(stored)).call
+                        elif ours and code:
+                            function = _traced(flat, shapes, key, code, device).call
 
                         def program(*leaves: Any) -> Any:
                             return function(*leaves)
@@ -105,7 +107,8 @@ class Program:
                         on_device = _ON_ONE_DEVICE(device)
                         lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
                     self._compiled[memory_key] = compile_with(lowered, device, self._effort)
-                release_memory()
+                if not stored:
+                    release_memory()
             return self._compiled[memory_key]
 
 
@@ -131,11 +134,9 @@ _installed_version = cache(version)
 
 
 def _traced(
-    function: Callable[..., Any], shapes: Any, key: str, code: list[str] | None, device: Any
+    function: Callable[..., Any], shapes: Any, key: str, code: list[str], device: Any
 ) -> export.Exported:
-    """The stored program if it is intact; otherwise a new one, stored if the cache allows."""
-    if stored := read_traced(key):
-        return export.deserialize(bytearray(stored))
+    """A new program, which is stored if the cache allows."""
     platforms = ["cpu"] if device.platform == "cpu" else None  # the default is any GPU's
     traced = export.export(jax.jit(function), platforms=platforms)(*shapes)
     if environment() == code:  # tracing takes a while, and may import more

@@ -1,9 +1,10 @@
 """Limiting the cores that a run takes."""
 
+import numpy as np
 import pytest
 
 import jaxcrab
-from jaxcrab.compute.devices import CORES_VARIABLE, find_places, meanwhile
+from jaxcrab.compute.devices import CORES_VARIABLE, find_places, meanwhile, on_all_cores, running_on
 
 
 def test_one_core_has_one_thread_and_no_work_in_the_background(monkeypatch):
@@ -12,6 +13,11 @@ def test_one_core_has_one_thread_and_no_work_in_the_background(monkeypatch):
     with meanwhile(done.append, "in the background"):
         assert len(find_places.__wrapped__("cpu")) == 1
     assert not done
+
+
+def test_threads_treat_overflow_as_their_caller_does():
+    with running_on(find_places("cpu")[:1] * 2), np.errstate(over="ignore"):
+        assert on_all_cores(lambda _: np.geterr()["over"], [0, 1]) == ["ignore"] * 2
 
 
 @pytest.mark.parametrize("stated", ["0", "half", "1.5", "-2"])

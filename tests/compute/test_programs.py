@@ -9,7 +9,7 @@ from conftest import edit
 
 import jaxcrab
 from jaxcrab.compute import runtime
-from jaxcrab.compute.batching import stack_models
+from jaxcrab.compute.batching import BatchedProgram, stack_models
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import DERIVE
@@ -109,3 +109,16 @@ def test_the_sampler_lowers_for_cuda_without_callbacks(model):
     kernel = segments.Kernel(model, around, first_jumps([0], around), mode_jumps, umbrellas)
     chain, seed = segments.Chain(np.zeros(free), StepSize.starting_at(1)), np.zeros(2, np.uint32)
     assert_lowers_for_cuda(segments.RUN_BLOCK, kernel, chain, seed, 5, 0.9, True)
+
+
+def running_totals(weights, row):
+    return {"totals": (weights * row).cumsum(), "is_positive": row[0] > 0}
+
+
+def test_any_number_of_rows_is_worked_out_in_turn():
+    program, weights = BatchedProgram(running_totals, vmapped=False), np.array([1.0, 2, 3])
+    for count in (1, 9, 64, 131):
+        rows = np.random.default_rng(count).standard_normal((count, 3))
+        found = program.over(weights, rows)
+        np.testing.assert_allclose(found["totals"], (weights * rows).cumsum(axis=1))
+        np.testing.assert_array_equal(found["is_positive"], rows[:, 0] > 0)

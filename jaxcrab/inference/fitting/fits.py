@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcrab.compute.batching import lanes_for, lanes_of_fits
+from jaxcrab.compute.batching import lanes_for, lanes_of_sweep
 from jaxcrab.compute.packing import Packing
 from jaxcrab.compute.runner import Runner
 from jaxcrab.errors import InputError
@@ -22,7 +22,6 @@ from jaxcrab.inference.fitting.variation import sd_limits
 from jaxcrab.models.interface import Model
 
 _ERROR_OF = "error_of_"
-_MANY_BATCHES = 4  # from which a wider program is worth compiling
 
 # What is done where a run ends: nothing, leaving any saddle, or that and its standard errors.
 Scrutiny = Literal["none", "saddle", "errors"]
@@ -73,9 +72,7 @@ def refit(
     The runs start from the estimate's curvature, unless they have another ``guide``.
     """
     task = partial(_fit_batch, estimate.free, estimate.guide if guide is None else guide)
-    lanes = lanes_for(estimate.model, runner.device)
-    if len(runs) >= _MANY_BATCHES * lanes:
-        lanes = lanes_of_fits(estimate.model, len(runs), runner.device)
+    lanes = lanes_of_sweep(estimate.model, len(runs), runner.device)
     outcomes = runner.map(task, [(run, scrutiny) for run in runs], lanes)
     return [_refit_of(*pair) for pair in zip(runs, outcomes, strict=True)]
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from jaxcrab.compute.batching import BatchedProgram
 from jaxcrab.compute.programs import Program
 from jaxcrab.core.arrays import Leaf, rough_product
 from jaxcrab.core.parameters import Values
@@ -22,12 +23,7 @@ def _residuals(fixed: tuple[Any, Array], values: Values) -> Array:
     return fixed[0].ridge_residuals(values, fixed[1])
 
 
-_ANCHOR, _RESIDUALS = Program(_anchor, effort="least"), Program(_residuals)
-
-
-def _residuals_at(model: Model, anchor: np.ndarray, points: Rows) -> Rows:
-    residuals = _RESIDUALS.bind((model, anchor))
-    return np.array([residuals(point) for point in points])
+_ANCHOR, _RESIDUALS = Program(_anchor, effort="least"), BatchedProgram(_residuals, vmapped=False)
 
 
 class Shear(NamedTuple):
@@ -48,7 +44,7 @@ class Shear(NamedTuple):
         if not isinstance(model, Ridged):
             return None, np.zeros((len(free), len(free)))
         anchor = np.asarray(_ANCHOR.bind(model)(estimate))
-        by_row = partial(_residuals_at, model, anchor)
+        by_row = partial(_RESIDUALS.over, (model, anchor))
         slopes = differences(by_row, model.parameters, estimate, free)
         move_penalties = model.move_penalties()
         moves = np.isfinite(move_penalties[free])
@@ -73,5 +69,5 @@ class Shear(NamedTuple):
 
     def shifts(self, model: Model, points: Rows) -> Float[np.ndarray, "row free"]:
         """The same, on the host."""
-        residuals = _residuals_at(model, self.anchor, np.where(self.follows, self.estimate, points))
-        return (residuals - self.residuals) @ self.response.T
+        leaders = np.where(self.follows, self.estimate, points)
+        return (_RESIDUALS.over((model, self.anchor), leaders) - self.residuals) @ self.response.T
