@@ -11,6 +11,7 @@ from jaxcrab.advice.stakes import changes_advice
 from jaxcrab.api.families.members import (
     Family,
     Member,
+    compiling_reports,
     family_result,
     table_of,
     variant_of,
@@ -34,10 +35,9 @@ def run_bridge(
 ) -> Result:
     """The two ends are fitted from ``starts``. ``labels`` are the units that all steps share."""
     old, new = members[0], members[-1]
-    with family.runner.showing("Compiling", None):
-        family.compile([cast(Model, member.model) for member in members])
-    others = _fit_steps(members, starts, family)
-    family.finish(members)
+    with compiling_reports([cast(Model, member.model) for member in members]):
+        others = _fit_steps(members, starts, family)
+        family.finish(members)
     for end in (old, new):
         if not end.run:
             raise InputError(f"{end.name} could not be fitted. {end.error}")

@@ -1,8 +1,8 @@
 """Fitting several models of one stock, and setting their results in one table."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,7 +13,7 @@ import pandas as pd
 
 from jaxcrab.api.stages.sequence import run_stages, running
 from jaxcrab.api.stored_inputs import with_inputs
-from jaxcrab.compute.devices import on_all_cores, side_by_side
+from jaxcrab.compute.devices import current_places, meanwhile, on_all_cores
 from jaxcrab.compute.runner import Runner
 from jaxcrab.diagnostics.comparability import OBJECTIVE, judge_components, marginal_aics
 from jaxcrab.diagnostics.compared import WEIGHED, Compared, of_result
@@ -21,7 +21,6 @@ from jaxcrab.diagnostics.comparison import compare_runs, unit_factors
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.journal import Journal
 from jaxcrab.formats.runs.run_folder import remove_inner_runs, write_run
-from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
 from jaxcrab.inference.derived import compile_reporting
 from jaxcrab.inference.fitting.optimise import Optimum
 from jaxcrab.models.interface import Model
@@ -56,31 +55,21 @@ class Family(NamedTuple):
     arguments: Mapping[str, Any]
     out: Path | None
 
-    def compile(self, models: Sequence[Model]) -> None:
-        """A program compiles one structure at a time, so each core takes other programs."""
-
-        def objectives() -> None:
-            for model in models:
-                VALUE_AND_GRADIENT.over(model, np.asarray(model.parameters.start)[None])
-
-        tasks: list[Callable[[], None]] = [partial(compile_reports, models), objectives]
-        list(side_by_side(lambda task: task(), tasks))  # a fault shows in its model's fit
-
     def finish(self, members: Sequence[Member], sweeps: Sequence[str] = ()) -> None:
         """Give each optimum its standard errors, its advice, any sweeps, and its run folder."""
         command = "assess" if len(sweeps) > 1 else next(iter(sweeps), "fit")
         arguments = {**self.arguments, "scheduler": self.runner.client, "progress": False}
-        journal = self.runner.journal
-        run = partial(
-            run_stages, command, given=None, names=sweeps, arguments=arguments, journal=journal
-        )
+        run = partial(run_stages, command, given=None, names=sweeps, journal=self.runner.journal)
+        # Plain fits fill the cores, and would only wait on each other if each spread over them.
+        fill_cores = not (sweeps or arguments["search"]) and len(members) >= len(current_places())
         with self.runner.showing("Results", len(members)) as shown:
 
             def finished(numbered: tuple[int, Member]) -> None:
                 number, member = numbered
                 try:
                     if member.model and member.optimum:
-                        result = run(member.model, reached=member.optimum)
+                        own = arguments | {"places": current_places() if fill_cores else None}
+                        result = run(member.model, arguments=own, reached=member.optimum)
                         member.run = of_result(self._written(result, member, number, len(members)))
                 except InputError as error:
                     member.error = str(error)
@@ -100,9 +89,15 @@ class Family(NamedTuple):
         return result
 
 
-def compile_reports(models: Sequence[Model]) -> None:
-    for model in models:
-        compile_reporting(model)
+def compiling_reports(models: Sequence[Model]) -> AbstractContextManager[None]:
+    """Beside the fits, which compile the objectives."""
+
+    def compile_each() -> None:
+        for model in models:
+            with suppress(Exception):  # a fault shows in its model's result
+                compile_reporting(model)
+
+    return meanwhile(compile_each)
 
 
 @contextmanager

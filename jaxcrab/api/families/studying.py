@@ -8,13 +8,13 @@ from typing import Any, cast
 from jaxcrab.api.families.members import (
     Family,
     Member,
+    compiling_reports,
     family_result,
     table_of,
     variant_of,
     with_marginals,
 )
 from jaxcrab.api.stages.given_values import by_name, carried_over, saved_start
-from jaxcrab.compute.devices import meanwhile
 from jaxcrab.errors import InputError
 from jaxcrab.formats.runs.parameter_file import ParameterFile
 from jaxcrab.inference.fitting.fits import first_run, fit_each, fit_model
@@ -38,14 +38,13 @@ def run_study(
     family: Family,
 ) -> Result:
     model, runner = cast(Model, base.model), family.runner
-    with runner.showing("Base", None):
-        family.compile([model])
+    with runner.showing("Base", None), compiling_reports([model]):
         estimate = fit_model(model, runner, saved_start(model, given).values)
-    base.optimum, known = estimate.optimum, by_name(model, estimate.values)
-    others, parents = variants(known)
+        base.optimum, known = estimate.optimum, by_name(model, estimate.values)
+        others, parents = variants(known)
     sound = [member for member in others if member.model]
     models = [cast(Model, member.model) for member in sound]
-    with runner.showing("Variants", len(sound)) as shown, meanwhile(family.compile, models):
+    with runner.showing("Variants", len(sound)) as shown, compiling_reports(models):
         near = [Run(each, carried_over(each, known), near=True) for each in models]
         for member, optimum in zip(sound, fit_each(near, shown, estimate), strict=True):
             member.optimum = optimum
