@@ -259,8 +259,7 @@ def _summarise(
     }
     risks = {
         "probability_below_msst": (status <= MSST_SHARE).mean(axis=0),
-        "probability_above_bmsy": (status >= 1).mean(axis=0),
-        "probability_rebuilt": np.maximum.accumulate(status >= 1, axis=2).mean(axis=0),
+        **rebuilding.shares_rebuilt(status),
     }
 
     def by_year(values: np.ndarray) -> ByYear:

@@ -108,13 +108,20 @@ def rebuilding(
             {
                 "strategy": name,
                 "year": first_year + np.arange(of_lane.shape[1]),
-                "probability_above_bmsy": (of_lane >= 1).mean(axis=0),
-                "probability_rebuilt": np.maximum.accumulate(of_lane >= 1, axis=1).mean(axis=0),
+                **shares_rebuilt(of_lane),
             }
         )
         for name, of_lane in shown.items()
     ]
     return summary, pd.concat(tables, ignore_index=True)
+
+
+def shares_rebuilt(status: Float[np.ndarray, "future ... year"]) -> dict[str, np.ndarray]:
+    """Of the futures that are at Bmsy in each year, and of those that have reached it by then."""
+    return {
+        "probability_above_bmsy": (status >= 1).mean(axis=0),
+        "probability_rebuilt": np.maximum.accumulate(status >= 1, axis=-1).mean(axis=0),
+    }
 
 
 def _rebuilt(status: Float[np.ndarray, "future year"]) -> float:

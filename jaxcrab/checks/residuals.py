@@ -138,7 +138,9 @@ def _values(kind: str, rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
             ),
         )
         return
-    for position in np.argsort(-abs(errors)):
+    standardised = abs(errors) / stated.to_numpy()
+    far = np.flatnonzero(standardised > _STANDARD_ERRORS)
+    for position in far[np.argsort(-abs(errors[far]))]:
         row, size, others = listed[position], abs(errors[position]), np.delete(errors, position)
         spread = _SPREAD_PER_MEDIAN * np.median(abs(others)) if len(others) > 2 else 0.0
         # One far value drags a short series' catchability, and all the others to one side.
@@ -147,21 +149,19 @@ def _values(kind: str, rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
         # Observers' estimates of discards can be twice the model's in a sound year.
         recent = if_recent[kind == "catch" and "discard" in str(row.data_set) :]
         limits = [always, *recent] if row.is_recent else [always]
-        standardised = size / stated.iloc[position]
         # A stock that collapses or booms outruns the model, between values that bear it out.
         around = rows["observed"].iloc[max(position - 1, 0) : position + 2]
         is_trend = kind == "indices" and len(around) == 3 and around.median() == row.observed
-        if (
-            standardised > _STANDARD_ERRORS
-            and not is_trend
-            and any(size > max(log(limit.factor), limit.spreads * spread) for limit in limits)
+        if not is_trend and any(
+            size > max(log(limit.factor), limit.spreads * spread) for limit in limits
         ):
             ratio = float(np.exp(errors[position]))
             yield (
                 row,
                 (
                     f"{row.observed:g} is {factor_words(ratio)} the fitted {row.predicted:.4g}, a "
-                    f"residual of {standardised:.1f} standard deviations. {likely_cause(ratio)}"
+                    f"residual of {standardised[position]:.1f} standard deviations. "
+                    + likely_cause(ratio)
                 ),
             )
 

@@ -94,7 +94,7 @@ def _label(name: str, tables: dict[str, Any]) -> Label:
         is_logged, remark = False, "on the scale that is estimated" * (not is_yearly)
     text = " ".join(parts)
     for key, words in _WORDS.items():
-        text = re.sub(rf"\b{key}\b", words, text)
+        text = re.sub(rf"\b{key}\b", words, text) if key in text else text
     text = re.sub(r"\blog_", "" if is_logged else "log ", text)
     text = " ".join(_ABBREVIATIONS.get(word, word) for word in text.split())
     return Label(name, ", ".join(filter(None, [text, remark])), is_logged, is_yearly)

@@ -112,12 +112,13 @@ def _add_table(word: Document, text: TextTable) -> None:
     table.autofit, is_short = False, len(text.rows) <= _UNBROKEN_ROWS
     table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(_rules("tblBorders", "top", "bottom"))
     (heading, pattern), is_text = table.rows, text.is_text
+    text_style = word.styles["Table Text"].style_id
     for place, width in enumerate(_widths(text)):
         table.columns[place].width = Inches(width)
         for row in (heading, pattern):
             cell = row.cells[place]
             cell.width, paragraph = Inches(width), cell.paragraphs[0]
-            paragraph.style = "Table Text"
+            paragraph._p.style = text_style  # by name, every style is searched for each cell
             paragraph.alignment = (
                 WD_ALIGN_PARAGRAPH.LEFT if is_text[place] else WD_ALIGN_PARAGRAPH.RIGHT
             )

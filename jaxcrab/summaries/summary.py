@@ -17,6 +17,8 @@ _LONGEST_SHOWN = 60  # characters of one value
 
 def plain(content: Any) -> Any:
     """The same content in JSON's types, with ``None`` for a number that is not finite."""
+    if type(content) is float:  # most are, so they are dealt with first
+        return content if math.isfinite(content) else None
     if hasattr(content, "tolist"):
         content = content.tolist()
     if isinstance(content, dict):

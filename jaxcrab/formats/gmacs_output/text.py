@@ -16,14 +16,17 @@ Lines = list[str]
 RULE = "#" + "-" * 92
 END_OF_TABLE, END_OF_MATRIX, END_OF_LIST = ">EOD<", ">EOM<", ">EOL<"
 MISSING = "NA"
+_FORMAT = "%.12g"
 
 
 def number(value: float) -> str:
-    return f"{value + 0.0:.12g}" if isfinite(value) else MISSING
+    return _FORMAT % (value + 0.0) if isfinite(value) else MISSING
 
 
 def numbers(values: Iterable[float] | np.ndarray) -> str:
-    return " ".join(map(number, values.tolist() if isinstance(values, np.ndarray) else values))
+    if isinstance(values, np.ndarray) and np.isfinite(values).all():  # as most are, and quicker
+        return " ".join([_FORMAT] * len(values)) % tuple((values + 0.0).tolist())
+    return " ".join(map(number, values))
 
 
 def row(*fields: object) -> str:

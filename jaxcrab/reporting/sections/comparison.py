@@ -121,8 +121,9 @@ def trajectories(result: Result, name: str) -> Figure:
     unit, factor = (style.weight_axis if name == "mmb" else style.number_axis)(result)
     figure, (level, change) = style.panels(2, 1, 2.5, sharex=True, height_ratios=(3, 2))
     first = table[table["run"] == table["run"].iloc[0]].set_index("year")["estimate"]
+    looks = run_looks(result)
     for run, rows in table.groupby("run", sort=False):
-        look = run_looks(result)[str(run)]
+        look = looks[str(run)]
         level.plot(rows["year"], rows["estimate"] * factor, lw=1.2, ms=3, **look)
         if "lower_95" in rows:
             style.band(
@@ -154,9 +155,10 @@ def advice(result: Result) -> Figure:
     figure, panels = style.facets(
         table, "quantity", 4, 0.6 + 0.35 * table["run"].nunique(), sharey=True
     )
+    looks = run_looks(result)
     for axes, rows in panels:
         label, factor = style.quantity_axis(result, rows["quantity"].iloc[0])
-        colours = [run_looks(result)[run]["color"] for run in rows["run"]]
+        colours = [looks[run]["color"] for run in rows["run"]]
         axes.bar_label(
             axes.barh(rows["run"], rows["value"] * factor, color=colours), fmt=" {:.3g}", size=8
         )

@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 
 _DASHES = ("-", "--", "-.", ":")  # so that a fit which lies on another does not hide it
 
+_Looks = dict[str, dict[str, Any]]
 
-def run_looks(result: Result) -> dict[str, dict[str, Any]]:
+
+def run_looks(result: Result) -> _Looks:
     """Each run has the same colour and label in every figure."""
     return {
         described["run"]: style.series_look(
@@ -31,20 +33,20 @@ def run_looks(result: Result) -> dict[str, dict[str, Any]]:
     }
 
 
-def _lines(axes: Axes, result: Result, rows: pd.DataFrame, along: str, column: str) -> None:
-    for index, (run, look) in enumerate(run_looks(result).items()):
+def _lines(axes: Axes, looks: _Looks, rows: pd.DataFrame, along: str, column: str) -> None:
+    for index, (run, look) in enumerate(looks.items()):
         if len(of_run := rows[rows["run"] == run].sort_values(along)):
             dashes = _DASHES[index % len(_DASHES)]
             axes.plot(of_run[along], of_run[column], ls=dashes, lw=1.2, ms=2, **look)
 
 
-def _observations(axes: Axes, result: Result, rows: pd.DataFrame, along: str) -> None:
+def _observations(axes: Axes, looks: _Looks, rows: pd.DataFrame, along: str) -> None:
     """Those of the first run that has any. Another run's are drawn only where they differ."""
     first = rows[rows["run"] == rows["run"].iloc[0]]
     if first["lower_95"].notna().any():
         axes.vlines(first[along], first["lower_95"], first["upper_95"], color=style.PALE, lw=0.9)
     axes.plot(first[along], first["observed"], "o", ms=3, color=style.GREY, label="Observed")
-    for run, look in run_looks(result).items():
+    for run, look in looks.items():
         of_run = rows[rows["run"] == run]
         is_same = np.equal.outer(of_run[along].to_numpy(), first[along].to_numpy()) & np.isclose(
             of_run["observed"].to_numpy()[:, None], first["observed"].to_numpy(), rtol=1e-6
@@ -59,9 +61,10 @@ def fits(kind: str, vertical: str, result: Result) -> Figure:
     along = "size" if kind == "composition" else "year"
     columns, height = (3, 1.9) if kind in ("composition", "mean size") else (2, 2.2)
     figure, panels = style.facets(table, "data_set", columns, height)
+    looks = run_looks(result)
     for axes, rows in panels:
-        _observations(axes, result, rows, along)
-        _lines(axes, result, rows.dropna(subset="predicted"), along, "predicted")
+        _observations(axes, looks, rows, along)
+        _lines(axes, looks, rows.dropna(subset="predicted"), along, "predicted")
         if kind != "mean size":
             top = 2.5 * rows[["observed", "predicted"]].max().max()
             axes.set_ylim(0, min(axes.get_ylim()[1], top) or None)
@@ -74,8 +77,9 @@ def processes(process: str, vertical: str, result: Result) -> Figure:
     table = result.tables["comparison_processes"].query("process == @process")
     along = "size" if table["size"].notna().any() else "year"
     figure, panels = style.facets(table, "curve", 4 if along == "size" else 2, 2.0, sharex=True)
+    looks = run_looks(result)
     for axes, rows in panels:
-        _lines(axes, result, rows, along, "value")
+        _lines(axes, looks, rows, along, "value")
         axes.set_ylim(0, 1.08 * rows["value"].max() or None)
     style.label_all(figure, style.SIZE_LABEL if along == "size" else "Year", vertical)
     style.legend_above(figure)

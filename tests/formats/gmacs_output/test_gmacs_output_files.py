@@ -156,6 +156,7 @@ def test_spelling():
     assert word(' Pot "A" #2\n') == "Pot_A_2"
     assert counted([1.5, np.nan, 7]) == "1.5 NA NA # Inf 7"
     assert labelled(np.array([[-0.0, np.inf], [1e-30, 2]]), "ab") == ["a 0 NA", "b 1e-30 2"]
+    assert labelled(np.array([[-0.0, 1 / 3]]), "a") == ["a 0 0.333333333333"]
 
 
 def entries_of(text):

@@ -148,9 +148,11 @@ class ReferencePoints(eqx.Module):
             return jnp.maximum(jnp.maximum(wanted, 0.1 * share), 1e-5)
 
         zero, one = jnp.zeros(()), jnp.ones(())
-        solved = differentiable_share(residual)
-        iterated = jax.lax.fori_loop(0, _GMACS_STEPS, substitute, zero)
-        on_slope = jnp.where(self.conventions.limited_iterations, iterated, solved)
+        on_slope = jax.lax.cond(
+            self.conventions.limited_iterations,
+            lambda: jax.lax.fori_loop(0, _GMACS_STEPS, substitute, zero),
+            lambda: differentiable_share(residual),
+        )
         return jnp.select([at_fmsy > 1, closed <= self.beta], [one, zero], on_slope)
 
     def advise(
