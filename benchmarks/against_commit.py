@@ -13,6 +13,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,6 +45,10 @@ class Side(NamedTuple):
         shutil.rmtree(out, ignore_errors=True)
         return run_jaxcrab([*arguments, "--out", out], self.scratch / cache, self.source)
 
+    def gmacs_fit(self, edited: Path) -> float:
+        """In seconds, from the median of three warm fits."""
+        return _WARM_FITS * median_of([self.run("fit", "fit", edited) for _ in range(3)]).seconds
+
 
 def export_commit(commit: str, folder: Path) -> Path:
     command = ["git", "archive", "--end-of-options", commit]
@@ -54,24 +59,22 @@ def export_commit(commit: str, folder: Path) -> Path:
 
 
 def gmacs_fit_seconds(folder: Path, scratch: Path) -> float:
-    """From the median of three warm fits of Bristol Bay's 2025 folder, by the unit's release."""
+    """For Bristol Bay's 2025 folder, by the unit's release."""
     side = Side(export_commit(_UNIT_RELEASE, scratch / "unit-source"), scratch / "unit")
     side.run("fit", "fit", folder)
-    edited = edited_copy(folder, scratch / "unit-edited")
-    return _WARM_FITS * median_of([side.run("fit", "fit", edited) for _ in range(3)]).seconds
+    return side.gmacs_fit(edited_copy(folder, scratch / "unit-edited"))
 
 
 class Table:
     """Rows of times. The earlier side's warm fits, taken now and then, give the GMACS fit."""
 
     def __init__(self, earlier: Side, now: Side, edited: Path) -> None:
-        self.sides, self._edited = (earlier, now), edited
+        self.sides, self._gmacs_fit = (earlier, now), partial(earlier.gmacs_fit, edited)
+        self._just_timed: float | None = None  # a GMACS fit, after the row above
         print_header("Work", "Seconds", "Earlier", "Ratio", "GMACS fits", "Peak MB", "Outcome")
 
-    def gmacs_fit(self) -> float:
-        return _WARM_FITS * self.sides[0].run("fit", "fit", self._edited).seconds
-
     def compare(self, what: str, earlier: Measured, now: Measured, outcome: str = "") -> None:
+        self._just_timed = None
         times = (f"{run.seconds:.3g}" for run in (now, earlier))
         ratio = f"{earlier.seconds / now.seconds:.2f}"
         print_row(what, *times, ratio, "", f"{now.megabytes:.0f}", outcome)
@@ -80,8 +83,9 @@ class Table:
         self, what: str, cache: str, arguments: list[object], outcome: Callable[[Any], str]
     ) -> None:
         """Today's code alone, against the mean of a GMACS fit before it and one after."""
-        before, ran = self.gmacs_fit(), self.sides[1].run(cache, *arguments)
-        fits = f"{2 * ran.seconds / (before + self.gmacs_fit()):.2f}"
+        before, ran = self._just_timed or self._gmacs_fit(), self.sides[1].run(cache, *arguments)
+        self._just_timed = self._gmacs_fit()
+        fits = f"{2 * ran.seconds / (before + self._just_timed):.2f}"
         cells = f"{ran.seconds:.3g}", "", "", fits, f"{ran.megabytes:.0f}"
         print_row(what, *cells, outcome(ran.summary))
 
