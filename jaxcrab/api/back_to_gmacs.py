@@ -46,8 +46,7 @@ def write_gmacs(
     )
     told: list[str] = []
     if stated.settings.random:
-        stated, values, told = _penalised(read, model, values, is_fitted=bool(estimates))
-        model = build_model(stated)
+        stated, model, values, told = _penalised(read, model, values, is_fitted=bool(estimates))
     table = model.parameters
     points = [np.asarray(table.start), values, _nudged(model, values)]
 
@@ -91,7 +90,7 @@ def write_gmacs(
 
 def _penalised(
     read: ModelFiles, model: Model, values: Values, *, is_fitted: bool
-) -> tuple[SeasonalSpecification, Values, list[str]]:
+) -> tuple[SeasonalSpecification, Model, Values, list[str]]:
     """The nearest model without random effects, these values in its order, and what is told."""
     stated, table = cast(SeasonalSpecification, read.specification), model.parameters
     if not is_fitted and table.is_hyperparameter.any():
@@ -102,9 +101,10 @@ def _penalised(
     except SettingError as error:
         raise read.place_of(*error.key).error(key_name(error.key), str(error)) from None
     stated = replace(stated, settings=settings)
-    theirs = build_model(stated).parameters
+    penalised = build_model(stated)
+    theirs = penalised.parameters
     told.append("GMACS's fit will move a little from these estimates, which are marginal ones.")
-    return stated, np.array(list(map(named.get, theirs.names, theirs.start))), told
+    return stated, penalised, np.array(list(map(named.get, theirs.names, theirs.start))), told
 
 
 def _nudged(model: Model, values: Values) -> Values:

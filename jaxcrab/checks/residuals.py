@@ -12,6 +12,7 @@ from jaxcrab.checks.amounts import factor_words, likely_cause
 from jaxcrab.checks.blocks import RECENT_YEARS
 from jaxcrab.checks.shapes import Limits, Shares, misplacements
 from jaxcrab.errors import Finding, Place, Remark
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.description import Sources
 
 
@@ -127,7 +128,7 @@ def _values(kind: str, rows: pd.DataFrame) -> Iterator[tuple[Any, str]]:
     rows = rows[(rows["observed"] > 0) & (rows["predicted"] > 0) & np.isfinite(rows["predicted"])]
     rows = rows[~rows["from_effort"].astype(bool)] if "from_effort" in rows else rows
     errors = np.log(rows["observed"] / rows["predicted"]).to_numpy()
-    stated = rows["log_sd"] if "log_sd" in rows else np.sqrt(np.log1p(rows["cv"] ** 2))
+    stated = rows["log_sd"] if "log_sd" in rows else np.sqrt(log_variance(rows["cv"]))
     listed, (always, *if_recent) = list(rows.itertuples()), _MISSES[kind]
     if len(errors) > 2 and abs(middle := np.median(errors)) > log(_WHOLE_SET[kind]):
         yield (

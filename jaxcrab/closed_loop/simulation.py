@@ -19,6 +19,7 @@ from jaxcrab.inference.derivatives import differences, hessian, parameter_scale
 from jaxcrab.inference.fitting.curvature import positive_curvature
 from jaxcrab.inference.fitting.optimise import Optimum, Run, minimise
 from jaxcrab.inference.fitting.uncertainty import analyse_hessian
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.horizon import Dated, Lived
 from jaxcrab.variants.loop_plan import Procedure
 
@@ -72,7 +73,7 @@ class Manager:
         procedure, guide = self.procedure, self.guides[number]
         if procedure.pstar is None:
             return 1 - self.buffer
-        sd = np.sqrt(guide.log_sd**2 + np.log1p(procedure.extra_cv**2))
+        sd = np.sqrt(guide.log_sd**2 + log_variance(procedure.extra_cv))
         return float(np.exp(ndtri(procedure.pstar) * sd))
 
 

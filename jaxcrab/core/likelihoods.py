@@ -30,11 +30,6 @@ def normalise(amounts: Float[Array, "*sample bin"]) -> Float[Array, "*sample bin
     return amounts / (amounts.sum(axis=-1, keepdims=True) + NEGLIGIBLE)
 
 
-def log_variance(cv: Float[Leaf, " observation"]) -> Float[Array, " observation"]:
-    """The variance of the logarithm of a lognormal variable with this CV."""
-    return jnp.log1p(cv**2)
-
-
 def normal_kernel(
     residual: Float[Array, " observation"], variance: Float[Leaf, "*#observation"]
 ) -> Float[Array, " observation"]:

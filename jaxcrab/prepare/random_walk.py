@@ -10,6 +10,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy.optimize import minimize_scalar
 
+from jaxcrab.lognormal import log_variance
+
 Series = Float[np.ndarray, " year"]  # NaN in a year without a survey; the first year has one
 
 _LOG_SDS = np.linspace(-8.0, 3.0, 111)  # searched in turn, since there may be two optima
@@ -53,7 +55,7 @@ def _smoothed(observed: Series, errors: Series, process: float) -> tuple[Series,
 
 def smooth(biomass: Series, cv: Series) -> Smoothed:
     """Estimate the process sd, and each year's log biomass with an sd that allows for its error."""
-    observed, errors = np.log(biomass), np.log1p(cv**2)
+    observed, errors = np.log(biomass), log_variance(cv)
 
     def objective(log_sd: float) -> float:
         return _filtered(observed, errors, np.exp(2 * log_sd))[2]

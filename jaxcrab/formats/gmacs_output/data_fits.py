@@ -8,6 +8,7 @@ from jaxtyping import Float
 from jaxcrab.formats.gmacs_output.listing import Listing
 from jaxcrab.formats.gmacs_output.parameters import composition_numbers
 from jaxcrab.formats.gmacs_output.text import RULE, Lines, matrix, numbers, row, table, vector, word
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.seasonal.settings.specification import (
     ALL,
     CompositionRow,
@@ -88,7 +89,7 @@ def indices(listing: Listing) -> Lines:
         precision = series[index.series].precision
         shown_cv = index.cv + fit["extra_cv"][n]
         if precision != 1:
-            shown_cv = np.sqrt(np.expm1(np.log1p(index.cv**2) / precision**2))
+            shown_cv = np.sqrt(np.expm1(log_variance(index.cv) / precision**2))
         rows.append(
             row(
                 *(number[index.series], number[index.extra_cv_of], index.year, word(index.fleet)),

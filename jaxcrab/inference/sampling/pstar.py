@@ -6,6 +6,8 @@ from jaxtyping import Float
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from jaxcrab.lognormal import log_variance
+
 _PSTARS = (0.49, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.15, 0.1, 0.05)
 _BUFFERS = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
 
@@ -14,7 +16,7 @@ class TrueOfl:
     """The OFL's draws, each times a lognormal error of median 1 from outside the model."""
 
     def __init__(self, draws: Float[np.ndarray, " draw"], extra_cv: float) -> None:
-        self.draws, self.sd = draws, float(np.sqrt(np.log1p(extra_cv**2)))
+        self.draws, self.sd = draws, float(np.sqrt(log_variance(extra_cv)))
 
     def chances(self, catch: float) -> Float[np.ndarray, " draw"]:
         """That a catch exceeds the true OFL, at each draw."""

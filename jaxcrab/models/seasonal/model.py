@@ -11,8 +11,9 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.hints import traced_once
-from jaxcrab.core.likelihoods import IndexFit, log_variance
+from jaxcrab.core.likelihoods import IndexFit
 from jaxcrab.core.parameters import Values
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.interface import (
     Census,
     Editable,
@@ -213,7 +214,7 @@ class SeasonalModel(SeasonalParts, Editable, Itemised, Projectable, Ridged, Gmac
         stock, catches = self.stock, self.catches
         selection = catches.sampling.selection(stock.curves(values, stock.midpoints))
         fit = catches.predict(anchor * selection, stock.fishing(values))
-        return catches.residuals(fit) * jnp.sqrt(catches.weight / log_variance(catches.cv))
+        return catches.residuals(fit) * jnp.sqrt(catches.weight / log_variance(catches.cv, jnp))
 
     def as_gmacs(self) -> list[tuple[str, Self]]:
         return [

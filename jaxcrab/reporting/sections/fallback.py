@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxcrab.lognormal import log_variance
 from jaxcrab.reporting import style
 from jaxcrab.reporting.chapter import Chapter, Drawing
 from jaxcrab.reporting.text import Section, TextTable, number, tabulated
@@ -74,7 +75,7 @@ def smoothed_biomass(result: Result) -> Figure:
     table, summary = result.tables["smoothed_biomass"], result.fallback
     figure, (axes,) = style.panels(1, 1, 3.6)
     style.band(axes, table["year"], table["lower"], table["upper"], label="95% interval")
-    spread = np.exp(1.96 * np.sqrt(np.log1p(table["cv"] ** 2)))
+    spread = np.exp(1.96 * np.sqrt(log_variance(table["cv"])))
     limits = [table["observed"] / spread, table["observed"] * spread]
     style.observed_and_fitted(axes, table["year"], table["observed"], limits, table["biomass"])
     last = table.iloc[-1]

@@ -16,13 +16,13 @@ from jaxcrab.core.growth import yearly_transition
 from jaxcrab.core.likelihoods import (
     IndexFit,
     freeman_tukey,
-    log_variance,
     lognormal_draw,
     multinomial,
     normal_kernel,
     normalise,
 )
 from jaxcrab.core.parameters import Block, Values
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.norton.equations.dynamics import Population, Rates
 from jaxcrab.models.norton.settings.model import POT_DATA_SETS
@@ -63,7 +63,7 @@ class Surveys(Index):
 
     def predict(self, values: Values, available: Float[Array, "row shell size"]) -> IndexFit:
         catchability = self.catchability.vector(values)[self.series]
-        return IndexFit(catchability * available.sum(axis=(1, 2)), log_variance(self.cv))
+        return IndexFit(catchability * available.sum(axis=(1, 2)), log_variance(self.cv, jnp))
 
     def score(self, fit: IndexFit) -> Float[Array, " row"]:
         return self.weight * self.misfit(fit, 0.0)
@@ -81,7 +81,7 @@ class Cpue(Index):
         abundance = jnp.maximum(halfway.sum(axis=1)[self.year], 0)
         return IndexFit(
             jnp.exp(self.catchability.vector(values))[self.series] * abundance,
-            log_variance(self.cv) + self.extra_variance.scalar(values),
+            log_variance(self.cv, jnp) + self.extra_variance.scalar(values),
         )
 
     def score(self, fit: IndexFit, kappa: Float[Leaf, ""]) -> Float[Array, " row"]:

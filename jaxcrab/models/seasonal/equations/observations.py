@@ -11,8 +11,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jaxcrab.core.arrays import Leaf, add_up, take
 from jaxcrab.core.hints import computed_once
-from jaxcrab.core.likelihoods import IndexFit, log_variance, lognormal_draw, normal, normal_kernel
+from jaxcrab.core.likelihoods import IndexFit, lognormal_draw, normal, normal_kernel
 from jaxcrab.core.parameters import Values
+from jaxcrab.lognormal import log_variance
 from jaxcrab.models.interface import Pointwise
 from jaxcrab.models.seasonal.equations.fishing import mean_survival
 from jaxcrab.models.seasonal.equations.population import Population
@@ -126,14 +127,14 @@ class Catches(eqx.Module):
 
     def score(self, fit: CatchFit) -> Float[Array, " row"]:
         """Rows that are not fitted keep their constant, as in GMACS."""
-        return self.weight * normal(self.residuals(fit), jnp.sqrt(log_variance(self.cv)))
+        return self.weight * normal(self.residuals(fit), jnp.sqrt(log_variance(self.cv, jnp)))
 
     def pointwise(self, fit: CatchFit) -> Pointwise:
-        squared = self.residuals(fit) ** 2 / log_variance(self.cv)
+        squared = self.residuals(fit) ** 2 / log_variance(self.cv, jnp)
         return Pointwise(self.score(fit), squared, fit.observed)
 
     def simulate(self, fit: CatchFit, key: PRNGKeyArray) -> Self:
-        drawn = lognormal_draw(fit.predicted, log_variance(self.cv), key)
+        drawn = lognormal_draw(fit.predicted, log_variance(self.cv, jnp), key)
         return replace(
             self, observed=jnp.where(self.in_years & (self.observed > 0), drawn, self.observed)
         )
@@ -173,7 +174,7 @@ class Indices(eqx.Module):
         if self.adds_squared_cvs is not None:
             # (1 + cv^2) (1 + extra^2 / (1 + cv^2)) is 1 + cv^2 + extra^2.
             extra_cv /= jnp.sqrt(1 + self.adds_squared_cvs * self.cv**2)
-        variance = log_variance(self.cv) / self.precision + log_variance(extra_cv)
+        variance = log_variance(self.cv, jnp) / self.precision + log_variance(extra_cv, jnp)
         return IndexFit(take(catchability.ravel(), self.catchability) * available, variance)
 
     def score(self, fit: IndexFit) -> Float[Array, " row"]:
