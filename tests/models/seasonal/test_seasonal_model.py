@@ -238,9 +238,10 @@ def test_the_sweeps_work_on_two_sexes(crab):
 @pytest.mark.slow
 def test_model_24_has_the_reports_rho_and_its_two_optima():
     assert jaxcrab.retro("nsrkc-24.0").summary["mohns_rho"] == pytest.approx(0.201, abs=0.02)
+    # About one start in 80 leads to the lower optimum, and rounding decides which.
     with pytest.warns(jaxcrab.AssessmentWarning, match="best optimum"):
-        summary = jaxcrab.jitter("nsrkc-24.0").summary
-    assert summary["converged"] >= 95
+        summary = jaxcrab.jitter("nsrkc-24.0", runs=400).summary
+    assert summary["converged"] >= 380
     best, second = (optimum["objective"] for optimum in summary["optima"][:2])
     assert second - best == pytest.approx(4188.031781 - 4186.245808, abs=0.01)  # Table 14
 
