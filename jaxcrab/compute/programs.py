@@ -4,6 +4,7 @@ JAX's own cache saves compilation but not tracing, so the traced program is stor
 ``jax.export``. Nothing stored is ever unpickled.
 """
 
+import gc
 import hashlib
 import json
 import sys
@@ -12,6 +13,7 @@ from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+from weakref import WeakSet
 
 import jax
 import numpy as np
@@ -22,6 +24,7 @@ from jaxcrab.compute.packing import Packing
 from jaxcrab.compute.runtime import (
     Effort,
     compile_with,
+    is_short_of_mappings,
     release_memory,
     require_double_precision,
     tracing_quickly,
@@ -36,6 +39,7 @@ _ON_ONE_DEVICE = (  # JAX 0.12 renames it
 # Python runs one thread at a time. Traced in turn, the first program can be compiled while the next
 # is traced; traced together, neither is ready until both are.
 _TRACING = threading.RLock()
+_PROGRAMS: "WeakSet[Program]" = WeakSet()
 
 
 class Program:
@@ -48,6 +52,7 @@ class Program:
         self.function, self._effort = function, effort
         self._compiled: dict[object, Callable[..., Any]] = {}
         self._lock = threading.Lock()
+        _PROGRAMS.add(self)
 
     def bind(self, fixed: Any) -> Callable[..., Any]:
         """The function of the remaining arguments, whose shapes must not change between calls."""
@@ -55,19 +60,19 @@ class Program:
         device = current_places()[0]
         packing, buffers = Packing.of(fixed)
         buffers = jax.device_put(buffers, device)
-        compiled = None
+        key = None  # kept in place of the compiled program, so that it can be unloaded
 
         def call(*arguments: Any) -> Any:
-            nonlocal compiled
-            if compiled is None:
-                compiled = self._compile(packing, buffers, arguments, device)
+            nonlocal key
+            if (compiled := self._compiled.get(key)) is None:
+                key, compiled = self._compile(packing, buffers, arguments, device)
             return compiled(buffers, jax.tree.leaves(arguments))
 
         return call
 
     def _compile(
         self, packing: Packing, buffers: list[Any], arguments: Any, device: Any
-    ) -> Callable[..., Any]:
+    ) -> tuple[object, Callable[..., Any]]:
         structure, (argument_leaves, argument_structure) = (
             packing.structure,
             jax.tree.flatten(arguments),
@@ -88,7 +93,9 @@ class Program:
         # memory it is told apart by its classes.
         memory_key = identity, device, None if ours else structure
         with self._lock:
-            if memory_key not in self._compiled:
+            if (compiled := self._compiled.get(memory_key)) is None:
+                if is_short_of_mappings():
+                    _unload_programs()
                 code = environment()
                 key = hashlib.sha256(json.dumps([identity, code]).encode()).hexdigest()
                 with jax.default_device(device), checked_entries(key) as label:
@@ -106,10 +113,18 @@ class Program:
                         program.__name__ = label
                         on_device = _ON_ONE_DEVICE(device)
                         lowered = jax.jit(program, in_shardings=on_device).lower(*shapes)
-                    self._compiled[memory_key] = compile_with(lowered, device, self._effort)
+                    compiled = compile_with(lowered, device, self._effort)
+                self._compiled[memory_key] = compiled
                 if not stored:
                     release_memory()
-            return self._compiled[memory_key]
+            return memory_key, compiled
+
+
+def _unload_programs() -> None:
+    """Each comes back from the cache when it is next called."""
+    for program in list(_PROGRAMS):
+        program._compiled.clear()
+    gc.collect()
 
 
 def is_our_code(structure: Any) -> bool:

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any, Literal
 
 import jax
@@ -47,6 +48,8 @@ _OPTIONS: dict[Effort, dict[str, Any]] = {
     "light": _FASTER | _QUICKER,
     "least": _FASTER | _QUICKER | {"xla_backend_optimization_level": 0},
 }
+
+_MAPPINGS, _MOST_MAPPINGS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
 
 
 @cache
@@ -129,6 +132,17 @@ def release_memory() -> None:
     """Linux's C library keeps what the compiler has freed, which on JAX 0.12 is hundreds of MB."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
+
+
+def is_short_of_mappings() -> bool:
+    """Linux allows a process so many stretches of memory, usually 65,530, and each kernel takes 3.
+
+    XLA crashes when it is refused one. A third is kept for the programs that are being compiled.
+    """
+    try:
+        return _MAPPINGS.read_bytes().count(b"\n") > 2 / 3 * int(_MOST_MAPPINGS.read_bytes())
+    except OSError:  # as on other systems
+        return False
 
 
 @cache

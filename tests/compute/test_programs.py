@@ -1,6 +1,7 @@
 """Programs are traced once, found again, and fit for a GPU."""
 
 import re
+import weakref
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from conftest import edit
 
 import jaxcrab
-from jaxcrab.compute import runtime
+from jaxcrab.compute import programs, runtime
 from jaxcrab.compute.batching import BatchedProgram, stack_models
 from jaxcrab.compute.programs import Program
 from jaxcrab.inference.derivatives import VALUE_AND_GRADIENT
@@ -65,6 +66,24 @@ def test_a_damaged_cache_costs_only_time(count_traces, model, tmp_path):
 def test_an_unusable_cache_costs_only_time(count_traces, model, tmp_path):
     (tmp_path / "cache").write_text("a file where the folder should be")
     assert [count_traces(model), count_traces(model)] == [1, 2]
+
+
+def test_programs_are_unloaded_before_linux_refuses_more_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(programs, "_PROGRAMS", set())  # the other tests keep theirs
+    (mappings := tmp_path / "maps").write_text("a stretch of memory\n" * 60)
+    (limit := tmp_path / "limit").write_text("100\n")
+    monkeypatch.setattr(runtime, "_MAPPINGS", mappings)
+    monkeypatch.setattr(runtime, "_MOST_MAPPINGS", limit)
+    program = Program(lambda fixed, factor: factor * fixed.sum())
+    bound = program.bind(np.ones(1))
+    assert bound(2.0) == 2
+    (first,) = map(weakref.ref, program._compiled.values())
+    assert program.bind(np.ones(2))(2.0) == 4
+    assert first() is not None
+    limit.write_text("80\n")
+    assert program.bind(np.ones(3))(2.0) == 6
+    assert first() is None
+    assert bound(3.0) == 3
 
 
 def test_peels_share_the_fits_program_and_batch_rightly(model, estimates):
