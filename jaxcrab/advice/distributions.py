@@ -23,7 +23,7 @@ from jaxcrab.summaries.posterior import PosteriorMode, Sample
 
 
 def describe(draws: Float[np.ndarray, "chain draw *element"]) -> dict[str, np.ndarray]:
-    pooled = np.concatenate(draws)
+    pooled = draws.reshape(-1, *draws.shape[2:])
     q025, median, q975 = np.quantile(pooled, [0.025, 0.5, 0.975], axis=0)
     mean, sd = pooled.mean(axis=0), pooled.std(axis=0, ddof=1)
     return {"mean": mean, "sd": sd, "q025": q025, "median": median, "q975": q975}

@@ -17,7 +17,6 @@ LANE = "lane"  # the name of the axis that ``each_lane`` maps
 _GPU_LANES, _WIDEST = 32, 256
 _MANY_BATCHES = 4  # from which a wider program is worth compiling
 _IN_TURN, _WORTH_A_CORE = 64, 8  # rows: the most in a launch, and the fewest
-_JOINED = 64  # batches
 
 ItemT = TypeVar("ItemT")
 
@@ -96,24 +95,25 @@ class BatchedProgram:
         are_lanes = self._vmapped and lanes_for(model) > 1
         width, least = (lanes_for(model),) * 2 if are_lanes else (_IN_TURN, _WORTH_A_CORE)
 
-        def joined(outputs: Sequence[Any]) -> Any:
-            return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
+        # Filled in place, since joining parts would take twice the memory.
+        whole: dict[int, np.ndarray] = {}
 
-        def share(of_core: Sequence[np.ndarray]) -> Any:
+        def share(of_core: Sequence[int]) -> Any:
             call = (self.batched if are_lanes else self._in_turn).bind(model)
-
-            def launch(rows: Sequence[np.ndarray]) -> Any:
-                full = np.array(fill_lanes(rows, width))
-                outputs = keep(call(full) if are_lanes else call(full, np.int64(len(rows))))
-                return jax.tree.map(lambda output: np.asarray(output)[: len(rows)], outputs)
-
-            # Joined a few at a time, since each small array holds far more memory than its numbers.
-            batches = chunks(chunks(of_core, width), _JOINED)
-            return [joined(list(map(launch, some))) for some in batches]
+            for rows in chunks(of_core, width):
+                full = np.asarray(values)[fill_lanes(rows, width)]
+                outputs = call(full) if are_lanes else call(full, np.int64(len(rows)))
+                leaves, structure = jax.tree.flatten(keep(outputs))
+                for number, leaf in enumerate(map(np.asarray, leaves)):
+                    if number not in whole:  # another core may still be first
+                        blank = np.empty((len(values), *leaf.shape[1:]), leaf.dtype)
+                        whole.setdefault(number, blank)
+                    whole[number][rows[0] : rows[-1] + 1] = leaf[: len(rows)]
+            return structure
 
         for_each_core = least * -(-len(values) // (least * len(current_places())))
-        shares = on_all_cores(share, chunks(list(values), for_each_core))
-        return joined([output for outputs in shares for output in outputs])
+        structure, *_ = on_all_cores(share, chunks(range(len(values)), for_each_core))
+        return jax.tree.unflatten(structure, [whole[number] for number in sorted(whole)])
 
 
 def lanes_for(model: Any, device: str | None = None) -> int:

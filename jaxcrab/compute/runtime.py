@@ -129,7 +129,7 @@ def compile_with(lowered: Any, device: Any, effort: Effort) -> Any:
 
 
 def release_memory() -> None:
-    """Linux's C library keeps what the compiler has freed, which on JAX 0.12 is hundreds of MB."""
+    """Linux's C library keeps what is freed in small pieces, which can be hundreds of MB."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 

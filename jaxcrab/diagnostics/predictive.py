@@ -1,6 +1,5 @@
 """Each draw's log likelihood by observation, and data simulated from draws."""
 
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -53,14 +52,16 @@ def check_predictions(
     (chains, draws, _), rows = values.shape, model.pointwise_rows()
     thinned = np.unique(np.linspace(0, draws - 1, _REPLICATES).astype(int))
     seeds = np.random.default_rng([seed, 3]).integers(2**32, size=(chains * len(thinned), 2))
-    with runner.showing("Checks", None):
-        scores = np.empty((chains, draws, len(rows)))
-        for chain, of_chain in enumerate(values):
-            scores[chain] = POINTWISE.over(model, of_chain, keep=itemgetter(0))
-        some = np.concatenate(values[:, thinned])
-        _, found, (observed, *_) = POINTWISE.over(model, some)
-        expected, replicated = REPLICATE.over(model, np.hstack([some, seeds]))
     fitted = rows["weight"] > 0
+    with runner.showing("Checks", None):
+        some = np.concatenate(values[:, thinned])
+        scores, found, (observed, *_) = POINTWISE.over(model, some)
+        expected, replicated = REPLICATE.over(model, np.hstack([some, seeds]))
+        # ArviZ cannot smooth a likelihood that no parameter moves, as of tags in the last class.
+        kept = (fitted & (rows["kind"] != CATCH)).to_numpy() & (np.ptp(scores, axis=0) > 1e-9)
+        log_likelihood = POINTWISE.over(
+            model, values.reshape(chains * draws, -1), lambda out: -np.asarray(out[0])[:, kept]
+        )
     checks = [
         {
             "kind": of_set["kind"].iloc[0],
@@ -74,8 +75,6 @@ def check_predictions(
     ]
     q025, median, q975 = np.quantile(replicated, [0.025, 0.5, 0.975], axis=0)
     table = rows.assign(observed=observed, q025=q025, median=median, q975=q975)
-    # ArviZ cannot smooth a likelihood that no parameter moves, such as of tags in the last class.
-    kept = (fitted & (rows["kind"] != CATCH)).to_numpy() & (np.ptp(scores, axis=(0, 1)) > 1e-9)
 
     def group(array: np.ndarray, **axes: np.ndarray) -> xr.Dataset:
         labels = {
@@ -83,7 +82,7 @@ def check_predictions(
             for name, kind in (("kind", str), ("data_set", str), ("year", float))
         }
         return xr.Dataset(
-            {"data": ((*axes, "observation"), array[..., kept])},
+            {"data": ((*axes, "observation"), array.reshape(*map(len, axes.values()), kept.sum()))},
             axes | {"observation": np.arange(kept.sum())} | labels,
         )
 
@@ -96,12 +95,10 @@ def check_predictions(
             .reset_index(drop=True),
         },
         {
-            "log_likelihood": group(
-                np.negative(scores, out=scores), chain=np.arange(chains), draw=np.arange(draws)
-            ),
+            "log_likelihood": group(log_likelihood, chain=np.arange(chains), draw=np.arange(draws)),
             "posterior_predictive": group(
-                replicated.reshape(chains, len(thinned), -1), chain=np.arange(chains), draw=thinned
+                replicated[:, kept], chain=np.arange(chains), draw=thinned
             ),
-            "observed_data": group(observed),
+            "observed_data": group(observed[kept]),
         },
     )

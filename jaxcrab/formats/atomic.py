@@ -78,12 +78,15 @@ def check_writable(path: Path) -> None:
         patiently(lambda: path.open("r+b").close())
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write beside the target, then rename over it."""
+def write_atomically(path: Path, content: bytes | Path) -> None:
+    """Write some bytes, or a copy of a file, beside the target, then rename over it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = _scratch_file(path.parent)
     try:
-        scratch.write_bytes(content)
+        if isinstance(content, Path):
+            shutil.copyfile(content, scratch)
+        else:
+            scratch.write_bytes(content)
         patiently(lambda: scratch.replace(path))
     finally:
         with suppress(OSError):

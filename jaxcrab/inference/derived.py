@@ -41,7 +41,7 @@ def derive(
     model: Model, values: Float[np.ndarray, "row parameter"]
 ) -> tuple[Quantities, Quantities]:
     """Reference points by row, and series by row and year."""
-    points, trajectory = DERIVE.over(model, values)
+    points, trajectory = DERIVE.over(model, values, lambda out: (out[0], out[1] | {_LISTED: {}}))
     return points, model.by_year(trajectory)
 
 
@@ -79,8 +79,12 @@ def as_gmacs_prints(model: Model) -> Model:
 
 def listed_quantities(model: Model, values: Float[np.ndarray, "row parameter"]) -> Quantities:
     """By row: the reference points, MMB, and what else GMACS gives standard errors for."""
-    points, trajectory = DERIVE.over(model, values)
-    return {**points, "mmb": trajectory["mmb"], **trajectory[_LISTED]}
+
+    def listed(outputs: tuple[Any, Any]) -> Quantities:
+        points, trajectory = outputs
+        return {**points, "mmb": trajectory["mmb"], **trajectory[_LISTED]}
+
+    return dict(DERIVE.over(model, values, listed))
 
 
 def listed_arrays(model: Model, values: Float[np.ndarray, " parameter"]) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def with_gmacs_output(
     of_draws = None
     if estimate and result.posterior is not None:
         posterior = result.posterior["posterior"]
-        free = np.concatenate(posterior["parameters"].to_numpy())
+        free = posterior["parameters"].to_numpy().reshape(-1, len(estimate.free))
         draws = np.tile(values, (len(free), 1))
         draws[:, estimate.free] = free
         failed = [] if posterior.attrs["sampler_converged"] else ["NOT CONVERGED: the sampler"]

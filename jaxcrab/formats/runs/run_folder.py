@@ -15,7 +15,7 @@ import io
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
@@ -85,12 +85,8 @@ def write_run(result: Result, folder: Path) -> Result:
     """Write a result, replacing any earlier run in the folder."""
     from jaxcrab.formats.tables.csv_output import table_to_csv, text_columns
 
-    files = {SUMMARY: to_json(result.summary).encode()}
+    files: dict[str, bytes | Path] = {SUMMARY: to_json(result.summary).encode()}
     files |= {f"{TABLES}/{name}.csv": table_to_csv(table) for name, table in result.tables.items()}
-    if result.posterior is not None:
-        with _writing(Path(gettempdir())), TemporaryDirectory() as scratch:
-            result.posterior.to_netcdf(Path(scratch) / POSTERIOR, engine="h5netcdf")
-            files[POSTERIOR] = (Path(scratch) / POSTERIOR).read_bytes()
     if result.gmacs_par is not None:
         files[PAR_FILE] = result.gmacs_par.encode()
     files |= {name: text.encode() for name, text in result.files.items()}
@@ -101,8 +97,14 @@ def write_run(result: Result, folder: Path) -> Result:
         "text_columns": {name: text_columns(table) for name, table in result.tables.items()},
         "further_files": list(result.files),
     }
-    with _writing(folder), alone_in(folder):
-        _replace_files(folder, manifest, {}, files)
+    with contextlib.ExitStack() as scratches:
+        if result.posterior is not None:  # too large to hold a second time in memory
+            with _writing(Path(gettempdir())):
+                scratch = scratches.enter_context(TemporaryDirectory(ignore_cleanup_errors=True))
+                files[POSTERIOR] = draws = Path(scratch) / POSTERIOR
+                result.posterior.to_netcdf(draws, engine="h5netcdf")
+        with _writing(folder), alone_in(folder):
+            _replace_files(folder, manifest, {}, files)
     return replace(result, folder=folder)
 
 
@@ -170,7 +172,7 @@ def add_rendered(folder: Path, rendered: dict[str, bytes], of: Result | None = N
 
 
 def _replace_files(
-    folder: Path, manifest: dict[str, Any], kept: dict[str, str], files: dict[str, bytes]
+    folder: Path, manifest: dict[str, Any], kept: dict[str, str], files: Mapping[str, bytes | Path]
 ) -> None:
     """``kept`` holds the hashes of the files that stay as they are."""
 
@@ -192,8 +194,8 @@ def _replace_files(
             if name not in kept and (folder / name).exists() and _is_edited(folder, name, digest)
         }
         with undone_on_failure([*(folder / name for name in (*files, *stale, MANIFEST)), *edited]):
-            for path, content in edited.items():
-                write_atomically(path, content)
+            for path, theirs in edited.items():
+                write_atomically(path, theirs)
             write_manifest(bool(kept), dict.fromkeys([*files, *stale]))
             for name in stale:
                 with _writing(folder / name):
@@ -201,11 +203,15 @@ def _replace_files(
             for name, content in files.items():
                 with _writing(folder / name):
                     write_atomically(folder / name, content)
-            hashes = {name: hashlib.sha256(written).hexdigest() for name, written in files.items()}
-            write_manifest(True, hashes)
+            write_manifest(True, {name: _digest(content) for name, content in files.items()})
     for inner in {parent for name in stale for parent in PurePosixPath(name).parents[:-1]}:
         with contextlib.suppress(OSError):
             (folder / inner).rmdir()  # if it is left empty
+
+
+def _digest(content: bytes | Path) -> str:
+    with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _is_run_file_name(name: str) -> bool:
@@ -217,7 +223,7 @@ def _is_edited(folder: Path, name: str, digest: str | None) -> bool:
     if any(PurePosixPath(name).match(pattern) for pattern in _GENERATED):
         return False
     path = folder / name
-    return not path.is_file() or hashlib.sha256(path.read_bytes()).hexdigest() != digest
+    return not path.is_file() or _digest(path) != digest
 
 
 def _name_for_edited(path: Path) -> Path:
@@ -245,7 +251,7 @@ def read_run(folder: Path) -> Result:
             found = (folder / name).read_bytes()
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}", file=folder / name) from None
-        if hashlib.sha256(found).hexdigest() != manifest["files"].get(name):
+        if _digest(found) != manifest["files"].get(name):
             raise InputError(
                 "expected the file that the run wrote; it has changed", file=folder / name
             )

@@ -81,7 +81,7 @@ def sample_posterior(
     statistics = xr.Dataset({name: (axes, rows) for name, rows in record.items()}, indices)
     visited = []
     if modes:
-        found = visits(model, modes, np.concatenate(values)[:, estimate.free])
+        found = visits(model, modes, draws["parameters"].to_numpy().reshape(-1, len(estimate.free)))
         found.insert(
             1, "ofl", derive(model, np.array([modes[row].values for row in found.index]))[0]["ofl"]
         )

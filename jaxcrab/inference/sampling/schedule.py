@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from jaxcrab.compute.runner import Runner
+from jaxcrab.compute.runtime import release_memory
 from jaxcrab.formats.runs.journal import Arrays
 from jaxcrab.inference.derived import derive
 from jaxcrab.inference.sampling.adaptation import Adaptation, History
@@ -94,11 +95,12 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
             transitions = tuned.thinning.transitions if tuned.thinning else made
             if _is_worth_more(growth * made / stops[-1], transitions):
                 continue
-            record = join_records([with_advice(estimate.model, record) for record in kept])
+            del values  # memory is at its peak here
+            kept = [record := join_records([with_advice(estimate.model, part) for part in kept])]
+            release_memory()
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
             if not (may_go_on and _is_worth_more(verdict.growth * made / stops[-1], transitions)):
                 return record, verdict
-            kept = [record]
 
 
 def warm_up(setup: Setup, noncentring: NonCentring, runner: Runner) -> Tuned:

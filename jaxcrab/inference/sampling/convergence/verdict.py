@@ -70,7 +70,7 @@ def judge(
     names = np.array(estimate.model.parameters.names)[estimate.free]
     draws, diverging = record["values"][..., estimate.free], record["diverging"]
     table = mixing(draws, ("rhat", "ess_bulk", "ess_tail")).set_index(names)
-    worst, pooled = worst_of(table), np.concatenate(draws)
+    worst, pooled = worst_of(table), draws.reshape(diverging.size, -1)
     advice = advice_precision(ofl, options.pstar, options.extra_cv)
     is_slow = _are_slow(worst)
     summary = Mixing(
