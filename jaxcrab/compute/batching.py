@@ -92,7 +92,7 @@ class BatchedProgram:
 
         ``keep`` chooses among the function's outputs, so that the others take no memory.
         """
-        are_lanes = self._vmapped and lanes_for(model) > 1
+        values, are_lanes = np.asarray(values), self._vmapped and lanes_for(model) > 1
         width, least = (lanes_for(model),) * 2 if are_lanes else (_IN_TURN, _WORTH_A_CORE)
 
         # Filled in place, since joining parts would take twice the memory.
@@ -101,7 +101,7 @@ class BatchedProgram:
         def share(of_core: Sequence[int]) -> Any:
             call = (self.batched if are_lanes else self._in_turn).bind(model)
             for rows in chunks(of_core, width):
-                full = np.asarray(values)[fill_lanes(rows, width)]
+                full = values[fill_lanes(rows, width)]
                 outputs = call(full) if are_lanes else call(full, np.int64(len(rows)))
                 leaves, structure = jax.tree.flatten(keep(outputs))
                 for number, leaf in enumerate(map(np.asarray, leaves)):

@@ -60,12 +60,12 @@ class Program:
         device = current_places()[0]
         packing, buffers = Packing.of(fixed)
         buffers = jax.device_put(buffers, device)
-        key = None  # kept in place of the compiled program, so that it can be unloaded
+        memory_key = None  # kept in place of the compiled program, so that it can be unloaded
 
         def call(*arguments: Any) -> Any:
-            nonlocal key
-            if (compiled := self._compiled.get(key)) is None:
-                key, compiled = self._compile(packing, buffers, arguments, device)
+            nonlocal memory_key
+            if (compiled := self._compiled.get(memory_key)) is None:
+                memory_key, compiled = self._compile(packing, buffers, arguments, device)
             return compiled(buffers, jax.tree.leaves(arguments))
 
         return call

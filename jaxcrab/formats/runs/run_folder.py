@@ -210,7 +210,9 @@ def _replace_files(
 
 
 def _digest(content: bytes | Path) -> str:
-    with content.open("rb") if isinstance(content, Path) else io.BytesIO(content) as stream:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with content.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 

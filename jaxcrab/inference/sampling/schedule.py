@@ -96,7 +96,8 @@ def run_schedule(setup: Setup, runner: Runner) -> tuple[dict[str, Any], Verdict]
             if _is_worth_more(growth * made / stops[-1], transitions):
                 continue
             del values  # memory is at its peak here
-            kept = [record := join_records([with_advice(estimate.model, part) for part in kept])]
+            record = join_records([with_advice(estimate.model, part) for part in kept])
+            kept = [record]
             release_memory()
             verdict = judge(estimate, record, record["derived"][0]["ofl"], options, circumstances)
             if not (may_go_on and _is_worth_more(verdict.growth * made / stops[-1], transitions)):
